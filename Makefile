@@ -1,0 +1,51 @@
+PKG ?= ./...
+
+TOOLS := bin/tools
+PROTO_TOOLS := $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
+
+.PHONY: help build test race bench lint lint-proto generate check-generated
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+build: ## Build both programs into bin/
+	go build -o bin/ ./cmd/...
+
+test: ## Run the tests; PKG=./internal/segments narrows this and the next three
+	go test $(PKG)
+
+race: ## Run the tests under the race detector
+	go test -race -timeout 30m $(PKG)
+
+bench: ## Run the Go benchmarks
+	go test -run '^$$' -bench . -benchmem -p 1 $(PKG)
+
+lint: $(TOOLS)/golangci-lint ## Lint the Go code
+	$(TOOLS)/golangci-lint run $(PKG)
+
+lint-proto: $(TOOLS)/buf ## Lint the control API
+	$(TOOLS)/buf lint
+	$(TOOLS)/buf format --diff --exit-code
+
+generate: $(PROTO_TOOLS) ## Format the files in proto/ and generate Go from them
+	$(TOOLS)/buf format --write
+	$(TOOLS)/buf generate
+
+check-generated: $(PROTO_TOOLS) ## Fail if the generated Go is out of date
+	@fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && \
+	$(TOOLS)/buf generate --output "$$fresh" && \
+	diff -ru -x '*.proto' proto "$$fresh/proto" || \
+	{ echo 'generated code is out of date; run "make generate"' >&2; exit 1; }
+
+# Each tool is pinned by a module under tools/, so that its dependencies reach
+# neither the product's go.mod nor one another.
+install-tools = GOBIN="$(CURDIR)/$(TOOLS)" go -C $(<D) install tool && touch $@
+
+$(TOOLS)/buf: tools/buf/go.mod
+	$(install-tools)
+
+$(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc: tools/proto/go.mod
+	$(install-tools)
+
+$(TOOLS)/golangci-lint: tools/golangci-lint/go.mod
+	$(install-tools)

@@ -1,5 +1,10 @@
 package segments
 
+import (
+	"cmp"
+	"slices"
+)
+
 // Node is a live member of the cluster.
 type Node struct {
 	ID          string
@@ -26,21 +31,54 @@ type Group struct {
 }
 
 // Plan says which node should hold each unit.
-type Plan struct{ owners map[string]map[int]string }
+type Plan struct{ groups map[string][]placement }
+
+type placement struct {
+	id    int
+	owner string
+}
 
 // Owner returns the node that should hold a unit, or "" if none can take it.
-func (p Plan) Owner(group string, id int) string { return p.owners[group][id] }
-
-// Balance plans who holds what.
-func Balance(nodes []Node, groups []Group, even bool) Plan {
-	p := Plan{map[string]map[int]string{}}
-	for _, g := range groups {
-		p.owners[g.Name] = map[int]string{}
-		for _, u := range g.Units {
-			if len(g.Nodes) > 0 {
-				p.owners[g.Name][u.ID] = g.Nodes[u.ID%len(g.Nodes)]
-			}
-		}
+func (p Plan) Owner(group string, id int) string {
+	placed := p.groups[group]
+	i, ok := slices.BinarySearchFunc(placed, id, func(p placement, id int) int { return cmp.Compare(p.id, id) })
+	if !ok {
+		return ""
 	}
-	return p
+	return placed[i].owner
+}
+
+// Balance plans who holds what. Of all plans that keep within the nodes' limits
+// it returns the best by these aims, each of which outranks all that follow:
+//
+//  1. the most units have an owner
+//  2. the most pins are honoured
+//  3. the most avoids are honoured
+//  4. each group is spread evenly over the nodes that can run it
+//  5. the nodes' totals are even
+//  6. the fewest units move
+//
+// If even is false, the last aim comes before the fourth: a unit with an owner
+// moves only for a limit or one of the first three aims.
+//
+// Remaining ties are broken without regard to the order of the input or to who
+// owns what. Carrying out some of a plan's moves brings that plan nearer by as
+// much as it can bring any other, so the same plan wins again. Nodes that look
+// at different moments of a rebalance therefore agree on where it is heading.
+func Balance(nodes []Node, groups []Group, even bool) Plan {
+	nodes = slices.DeleteFunc(slices.Clone(nodes), func(n Node) bool { return n.Draining })
+	slices.SortFunc(nodes, func(a, b Node) int { return cmp.Compare(a.ID, b.ID) })
+	groups = slices.SortedFunc(slices.Values(groups), func(a, b Group) int { return cmp.Compare(a.Name, b.Name) })
+
+	m := newModel(nodes, even)
+	plan := Plan{make(map[string][]placement, len(groups))}
+	for _, g := range groups {
+		plan.groups[g.Name] = m.addGroup(g)
+	}
+	m.approach()
+	m.net.minimise()
+	for _, p := range m.pools {
+		p.assign()
+	}
+	return plan
 }

@@ -2,9 +2,10 @@
 package expr
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
 
 	"github.com/itchyny/gojq"
 
@@ -12,29 +13,57 @@ import (
 )
 
 // Expr is a compiled expression. It is safe for concurrent use.
+//
+// Its errors never quote its source, which may hold a secret from the environment.
 type Expr struct {
 	src, canonical string
 	code           *gojq.Code
+	fields         Fields
+	// path is set if the expression does nothing but follow these names.
+	path []string
 }
 
-// Compile parses a jq expression.
+// Compile parses a jq expression. It cannot reach the environment, files or
+// further inputs.
 func Compile(src string) (*Expr, error) {
-	q, err := gojq.Parse(src)
+	query, err := gojq.Parse(src)
+	if err != nil {
+		return nil, syntaxError(src, err)
+	}
+	canonical := query.String()
+	if canonical == "" {
+		return nil, errors.New("the expression is empty")
+	}
+	usesEnv := false // gojq asks for the environment while it compiles a use of it
+	code, err := gojq.Compile(query, gojq.WithEnvironLoader(func() []string {
+		usesEnv = true
+		return nil
+	}))
 	if err != nil {
 		return nil, err
 	}
-	code, err := gojq.Compile(q)
-	if err != nil {
-		return nil, err
+	if usesEnv {
+		return nil, errors.New(`an expression cannot read the environment; write "${NAME}" instead`)
 	}
-	return &Expr{src: src, canonical: q.String(), code: code}, nil
+	return &Expr{src: src, canonical: canonical, code: code, fields: queryFields(query), path: plainPath(query)}, nil
 }
 
-// MustCompile is Compile for expressions written in the program.
+func syntaxError(src string, err error) error {
+	var parse *gojq.ParseError
+	if !errors.As(err, &parse) {
+		return err
+	}
+	if parse.Token == "" && parse.Offset >= len(strings.TrimSpace(src)) {
+		return errors.New("the expression ends too early")
+	}
+	return fmt.Errorf("%w at character %d", err, max(parse.Offset-len(parse.Token), 0)+1)
+}
+
+// MustCompile is Compile for expressions written in the program. It panics on a mistake.
 func MustCompile(src string) *Expr {
 	x, err := Compile(src)
 	if err != nil {
-		panic(err)
+		panic(fmt.Sprintf("expression %q: %v", src, err))
 	}
 	return x
 }
@@ -45,81 +74,50 @@ func (x *Expr) String() string { return x.src }
 // Canonical returns a spelling that white space and comments do not change.
 func (x *Expr) Canonical() string { return x.canonical }
 
-// Fields returns the fields of the event that the expression may read.
-func (x *Expr) Fields() Fields { return AllFields }
+// Fields returns the fields of the event that the expression may read. It may
+// name too many, never too few.
+func (x *Expr) Fields() Fields { return x.fields }
 
-// Eval runs the expression over the event's document.
+// Eval runs the expression over the event's document. No output is null, and
+// more than one is an error. If ctx ends first, the error is that of ctx.
 func (x *Expr) Eval(ctx context.Context, e *event.Event) (Value, error) {
-	return x.EvalJSON(ctx, e.AppendJSON(nil))
+	if len(x.path) > 0 {
+		if v, ok := FieldValue(e, x.fields).follow(x.path[1:]); ok {
+			return v, nil
+		}
+	}
+	v, err := x.evalDocument(ctx, e, x.fields)
+	if err != nil && e.PayloadError != "" && x.fields.Has(FieldPayload) && ctx.Err() == nil {
+		return Value{}, UnusablePayload(e)
+	}
+	return v, err
 }
 
-// EvalJSON runs the expression over valid JSON.
+// UnusablePayload returns the failure of whatever needs the payload of an event
+// that has a PayloadError.
+func UnusablePayload(e *event.Event) error {
+	return fmt.Errorf("unusable payload: %s", e.PayloadError)
+}
+
+func (x *Expr) evalDocument(ctx context.Context, e *event.Event, fields Fields) (Value, error) {
+	doc, err := document(e, fields)
+	if err != nil {
+		return Value{}, err
+	}
+	return x.run(ctx, doc, e.Size())
+}
+
+// EvalJSON is Eval over valid JSON instead of an event. Nil stands for null.
 func (x *Expr) EvalJSON(ctx context.Context, raw []byte) (Value, error) {
-	var in any
-	dec := json.NewDecoder(bytes.NewReader(raw))
-	dec.UseNumber()
-	if err := dec.Decode(&in); err != nil {
+	input := FromJSON(raw)
+	if x.path != nil {
+		if v, ok := input.follow(x.path); ok {
+			return v, nil
+		}
+	}
+	decoded, err := input.decode()
+	if err != nil {
 		return Value{}, err
 	}
-	out, _ := x.code.RunWithContext(ctx, in).Next()
-	if err, ok := out.(error); ok {
-		return Value{}, err
-	}
-	b, err := gojq.Marshal(out)
-	return Value{b}, err
+	return x.run(ctx, decoded, len(raw))
 }
-
-// Fields is a set of top-level fields of the event's document.
-type Fields uint16
-
-// The fields of the event's document.
-const (
-	FieldStream Fields = 1 << iota
-	FieldPosition
-	FieldID
-	FieldType
-	FieldAggregate
-	FieldTime
-	FieldContentType
-	FieldPayload
-	FieldPayloadError
-	FieldMetadata
-	FieldReplay
-
-	AllFields = FieldReplay<<1 - 1
-)
-
-// Has reports whether the set holds any of other.
-func (f Fields) Has(other Fields) bool { return f&other != 0 }
-
-// Value is the result of an expression. The zero Value is null.
-type Value struct{ raw []byte }
-
-// IsNull reports whether the value is null.
-func (v Value) IsNull() bool { return v.raw == nil || v.raw[0] == 'n' }
-
-// Truthy reports whether the value is neither null nor false.
-func (v Value) Truthy() bool { return !v.IsNull() && v.raw[0] != 'f' }
-
-// Text returns a string without its quotes, and anything else as JSON.
-func (v Value) Text() string {
-	var s string
-	if !v.IsNull() && json.Unmarshal(v.raw, &s) == nil {
-		return s
-	}
-	return string(v.JSON())
-}
-
-// AppendText appends Text.
-func (v Value) AppendText(dst []byte) []byte { return append(dst, v.Text()...) }
-
-// JSON returns the value as JSON.
-func (v Value) JSON() []byte {
-	if v.raw == nil {
-		return []byte("null")
-	}
-	return v.raw
-}
-
-// Key returns the text by which values are compared as sequencing keys.
-func (v Value) Key() string { return v.Text() }

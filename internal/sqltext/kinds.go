@@ -1,0 +1,35 @@
+package sqltext
+
+import "slices"
+
+// ControlsTransaction reports whether any statement of sql does. It reads as
+// much of malformed SQL as it can.
+func ControlsTransaction(sql string) bool {
+	tokens, _ := scan(sql)
+	groups, _ := group(sql, tokens)
+	return slices.ContainsFunc(groups, func(tokens []token) bool {
+		return Statement{tokens: tokens}.ControlsTransaction()
+	})
+}
+
+// ControlsTransaction reports whether the statement begins, ends or reconfigures
+// a transaction. Savepoints do not count: they leave the transaction open.
+func (s Statement) ControlsTransaction() bool {
+	switch first := s.at(0); {
+	case first.is("rollback"):
+		return !s.at(1).is("to") && !s.at(2).is("to")
+	case first.is("prepare", "set"):
+		return s.at(1).is("transaction")
+	default:
+		return first.is("begin", "start", "commit", "end", "abort")
+	}
+}
+
+// Keyword returns the statement's first word in lower case, such as "insert".
+func (s Statement) Keyword() string {
+	i := 0
+	for s.at(i).is("(") {
+		i++
+	}
+	return s.sign(i)
+}

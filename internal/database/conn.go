@@ -1,0 +1,61 @@
+package database
+
+import (
+	"context"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// Conn runs the product's own SQL on one connection, in or outside a transaction.
+type Conn struct {
+	db     *DB
+	conn   *pgx.Conn
+	tx     pgx.Tx
+	topics []Topic
+}
+
+// Wrap lets the product's SQL run on a connection that someone else holds, as
+// part of whatever transaction is open on it.
+func (db *DB) Wrap(conn *pgx.Conn) *Conn { return &Conn{db: db, conn: conn} }
+
+// Pgx returns the connection itself, for users' SQL.
+func (c *Conn) Pgx() *pgx.Conn { return c.conn }
+
+// Tx returns the transaction of InTx or InSnapshot, for users' SQL.
+func (c *Conn) Tx() pgx.Tx { return c.tx }
+
+// Exec is that of pgx, with the schema put in.
+func (c *Conn) Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error) {
+	return c.conn.Exec(ctx, c.db.SQL(sql), args...)
+}
+
+// Query is that of pgx, with the schema put in. The rows carry any error.
+func (c *Conn) Query(ctx context.Context, sql string, args ...any) pgx.Rows {
+	rows, _ := c.conn.Query(ctx, c.db.SQL(sql), args...)
+	return rows
+}
+
+// QueryRow is that of pgx, with the schema put in.
+func (c *Conn) QueryRow(ctx context.Context, sql string, args ...any) pgx.Row {
+	return c.conn.QueryRow(ctx, c.db.SQL(sql), args...)
+}
+
+// Notify signals a topic on every node when the transaction commits. Commits
+// that notify take turns, so keep it off paths that run in parallel at a high rate.
+func (c *Conn) Notify(ctx context.Context, topic Topic) error {
+	if slices.Contains(c.topics, topic) {
+		return nil
+	}
+	c.topics = append(c.topics, topic)
+	_, err := c.conn.Exec(ctx, "SELECT pg_notify($1, $2)", c.db.Schema(), string(topic))
+	return err
+}
+
+// fire spares this node the wait for its own notifications, which a pooler never delivers.
+func (c *Conn) fire() {
+	for _, topic := range c.topics {
+		c.db.Signals.Fire(topic)
+	}
+}

@@ -1,0 +1,70 @@
+package database
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// staleCode is the SQLSTATE with which the product's functions refuse a stale caller.
+const staleCode = "PD001"
+
+// ErrStale means that what the node remembers is no longer true: a claim has
+// moved on, or the database has lost commits. Forget it, and read it again.
+var ErrStale = errors.New("the claim or the log has changed")
+
+// IsStale reports whether err is ErrStale, or the same said by a SQL function.
+func IsStale(err error) bool { return errors.Is(err, ErrStale) || Code(err) == staleCode }
+
+// Code returns the SQLSTATE behind err, or "".
+func Code(err error) string {
+	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return pgErr.Code
+	}
+	return ""
+}
+
+// lostError marks an error that came with the loss of the connection.
+type lostError struct{ err error }
+
+func (e *lostError) Error() string { return e.err.Error() }
+func (e *lostError) Unwrap() error { return e.err }
+
+func lostIfClosed(conn *pgconn.PgConn, err error) error {
+	if conn.IsClosed() && !IsLost(err) {
+		return &lostError{err}
+	}
+	return err
+}
+
+// IsLost reports whether err means that the database could not be reached, or went away.
+func IsLost(err error) bool {
+	var lost *lostError
+	return errors.As(err, &lost)
+}
+
+// IsTransient reports whether err is nobody's fault, so that the same work may
+// succeed when tried again.
+func IsTransient(err error) bool {
+	code := Code(err)
+	switch code {
+	case "40001", "40P01", // serialisation failure, deadlock
+		"55P03", // lock timeout
+		"25006": // read-only: a replica, or a primary that was demoted
+		return true
+	}
+	return IsLost(err) ||
+		strings.HasPrefix(code, "53") || // out of disk, memory or connections
+		strings.HasPrefix(code, "57P") || // shutting down or starting up
+		strings.HasPrefix(code, "58") // input or output failed
+}
+
+// Message returns what Postgres said, without the driver's decoration. Other errors keep their text.
+func Message(err error) string {
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
+	if !ok {
+		return err.Error()
+	}
+	return strings.Replace(err.Error(), pgErr.Error(), pgErr.Message, 1)
+}

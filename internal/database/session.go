@@ -1,0 +1,69 @@
+package database
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// SessionConn is the connection that stands for a node's life. It is outside the
+// pool, so that nothing can starve the heartbeat, and it hears the notifications.
+type SessionConn struct{ *Conn }
+
+// Connect opens the session's connection.
+func (db *DB) Connect(ctx context.Context) (*SessionConn, error) {
+	pool := db.pool.Config()
+	cfg := pool.ConnConfig
+	if pool.BeforeConnect != nil {
+		if err := pool.BeforeConnect(ctx, cfg); err != nil {
+			return nil, &lostError{err}
+		}
+	}
+	cfg.OnNotification = func(_ *pgconn.PgConn, n *pgconn.Notification) { db.Signals.Fire(Topic(n.Payload)) }
+	conn, err := pgx.ConnectConfig(ctx, cfg)
+	if err != nil {
+		return nil, &lostError{err}
+	}
+	s := &SessionConn{db.Wrap(conn)}
+	if encoding := conn.PgConn().ParameterStatus("server_encoding"); encoding != "UTF8" {
+		s.Close()
+		return nil, fmt.Errorf("the database has the encoding %s, which cannot hold every event; create one with ENCODING 'UTF8'", encoding)
+	}
+	if !db.Pooler() {
+		if _, err := conn.Exec(ctx, "LISTEN "+pgx.Identifier{db.Schema()}.Sanitize()); err != nil {
+			s.Close()
+			return nil, fmt.Errorf("listen: %w", err)
+		}
+	}
+	return s, nil
+}
+
+// Listen passes notifications on to Signals for the given time. It returns early,
+// with an error, if the connection breaks or ctx ends.
+func (s *SessionConn) Listen(ctx context.Context, d time.Duration) error {
+	listening, cancel := context.WithTimeout(ctx, d)
+	defer cancel()
+	for {
+		err := s.conn.PgConn().WaitForNotification(listening)
+		switch {
+		case err == nil:
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case errors.Is(err, context.DeadlineExceeded) && !s.conn.IsClosed():
+			return nil
+		default:
+			return &lostError{err}
+		}
+	}
+}
+
+// Close ends the connection, and with it the locks that it holds.
+func (s *SessionConn) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_ = s.conn.Close(ctx)
+}

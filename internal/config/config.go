@@ -15,6 +15,8 @@ type Config struct {
 	Streams    map[string]*Stream
 	Processors map[string]*Processor
 	Queries    map[string]*Query
+
+	source source
 }
 
 // Database says where the log and the tokens live.

@@ -42,6 +42,11 @@ func FieldNamed(name string) Fields {
 	return 0
 }
 
+// Names returns the names of the fields in the set.
+func (f Fields) Names() []string {
+	return slices.DeleteFunc(slices.Clone(fieldNames), func(name string) bool { return !f.Has(FieldNamed(name)) })
+}
+
 // Has reports whether the set holds any of other.
 func (f Fields) Has(other Fields) bool { return f&other != 0 }
 

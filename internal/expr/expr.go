@@ -40,7 +40,7 @@ func Compile(src string) (*Expr, error) {
 		return nil
 	}))
 	if err != nil {
-		return nil, err
+		return nil, compileError(err)
 	}
 	if usesEnv {
 		return nil, errors.New(`an expression cannot read the environment; write "${NAME}" instead`)
@@ -57,6 +57,17 @@ func syntaxError(src string, err error) error {
 		return errors.New("the expression ends too early")
 	}
 	return fmt.Errorf("%w at character %d", err, max(parse.Offset-len(parse.Token), 0)+1)
+}
+
+// ErrUndefined is the mistake of calling a function that jq does not have. A
+// word that was meant as text or as a path reads as such a call.
+var ErrUndefined = errors.New("function not defined")
+
+func compileError(err error) error {
+	if name, ok := strings.CutPrefix(err.Error(), ErrUndefined.Error()); ok {
+		return fmt.Errorf("%w%s", ErrUndefined, name)
+	}
+	return err
 }
 
 // MustCompile is Compile for expressions written in the program. It panics on a mistake.
@@ -77,6 +88,10 @@ func (x *Expr) Canonical() string { return x.canonical }
 // Fields returns the fields of the event that the expression may read. It may
 // name too many, never too few.
 func (x *Expr) Fields() Fields { return x.fields }
+
+// Path returns the names that a plain path such as .payload.id follows, and
+// none for any other expression. The caller must not change them.
+func (x *Expr) Path() []string { return x.path }
 
 // Eval runs the expression over the event's document. No output is null, and
 // more than one is an error. If ctx ends first, the error is that of ctx.

@@ -33,3 +33,17 @@ func (s Statement) Keyword() string {
 	}
 	return s.sign(i)
 }
+
+// CopiesWithClient reports whether the statement is a COPY from or to the
+// client, which would wait for data that never comes or send what nobody reads.
+func (s Statement) CopiesWithClient() bool {
+	if !s.at(0).is("copy") {
+		return false
+	}
+	for i, t := range s.tokens {
+		if t.is("stdin", "stdout") && s.at(i-1).is("from", "to") {
+			return true
+		}
+	}
+	return false
+}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/url"
 	"regexp"
+	"strconv"
 	"strings"
 )
 
@@ -15,9 +16,12 @@ const Mask = "xxxxx"
 var (
 	secretName = regexp.MustCompile(`(?i)token|secret|pass|pwd|key|auth|sig|credential|session|jwt|bearer|^(code|sid|ticket)$`)
 	// Paging cursors are called tokens and keys too, and an operator needs them.
-	cursorName = regexp.MustCompile(`(?i)^\$?(skip|page|next|continuation|start)[-_]?(token|key)$`)
-	parameter  = regexp.MustCompile(`[?&;#][^?&;#=]+=[^&;#]*`)
-	urlInText  = regexp.MustCompile(`[a-zA-Z][a-zA-Z0-9+.-]*://[^\s"<>]+`)
+	cursorName  = regexp.MustCompile(`(?i)^\$?(skip|page|next|continuation|start)[-_]?(token|key)$`)
+	parameter   = regexp.MustCompile(`[?&;#][^?&;#=]+=`)
+	secretValue = regexp.MustCompile(`^[^&#]+`)
+	// Postgres takes "host=db password='a b'" wherever it takes a URL.
+	keywordPassword = regexp.MustCompile(`((?:^|\s)(?:ssl)?password\s*=\s*)(?:'(?:\\.|[^'\\])*'?|(?:\\.|\S)+)`)
+	urlInText       = regexp.MustCompile(`[a-zA-Z][a-zA-Z0-9+.-]*://[^\s"<>]+`)
 )
 
 // SecretParameter reports whether a query parameter of that name is likely to
@@ -32,13 +36,22 @@ func SecretParameter(name string) bool {
 // URL masks the user information and the values of secret parameters. It also
 // works on URLs that do not parse, since those are the ones that get quoted.
 func URL(raw string) string {
-	return parameter.ReplaceAllStringFunc(maskUser(raw), func(pair string) string {
-		name, value, _ := strings.Cut(pair, "=")
-		if value == "" || !SecretParameter(name[1:]) {
-			return pair
+	if !strings.Contains(raw, "://") {
+		raw = keywordPassword.ReplaceAllString(raw, "${1}"+Mask)
+	}
+	var out strings.Builder
+	for rest := maskUser(raw); ; {
+		// A harmless value is searched too: it may be an address with a query of its own.
+		at := parameter.FindStringIndex(rest)
+		if at == nil {
+			return out.String() + rest
 		}
-		return name + "=" + Mask
-	})
+		name := rest[at[0]+1 : at[1]-1]
+		out.WriteString(rest[:at[1]])
+		if rest = rest[at[1]:]; SecretParameter(name) {
+			rest = secretValue.ReplaceAllLiteralString(rest, Mask)
+		}
+	}
 }
 
 func maskUser(raw string) string {
@@ -47,8 +60,7 @@ func maskUser(raw string) string {
 		start = i + len("://")
 	}
 	authority := raw[start:]
-	// In a malformed URL the password may itself hold a slash.
-	if u, err := url.Parse(raw); err == nil && u.Opaque == "" {
+	if u, err := url.Parse(raw); err == nil && !mayHidePassword(u) {
 		if end := strings.IndexAny(authority, "/?#"); end >= 0 {
 			authority = authority[:end]
 		}
@@ -58,6 +70,14 @@ func maskUser(raw string) string {
 		return raw
 	}
 	return raw[:start] + Mask + raw[start+at:]
+}
+
+// mayHidePassword reports whether a password with a slash, ? or # in it could have
+// been parsed as something else, as in postgres://app:12/34@db. Only on the web is
+// an @ common after the host.
+func mayHidePassword(u *url.URL) bool {
+	web := strings.HasPrefix(u.Scheme, "http") || strings.HasPrefix(u.Scheme, "ws")
+	return u.Opaque != "" || !web && (u.User != nil || strings.Contains(u.Host, ":"))
 }
 
 // Text masks every URL within a message.
@@ -76,7 +96,8 @@ func Error(err error) error {
 	}
 	message := err.Error()
 	if failed, ok := errors.AsType[*url.Error](err); ok && failed.URL != "" {
-		message = strings.ReplaceAll(message, failed.URL, URL(failed.URL))
+		// Text would miss an address with a space or a quote in it.
+		message = strings.ReplaceAll(message, strconv.Quote(failed.URL), strconv.Quote(URL(failed.URL)))
 	}
 	return &masked{message: Text(message), cause: err}
 }

@@ -106,7 +106,7 @@ func labelledEncoding(data []byte, labels []string) (encoding.Encoding, error) {
 		case strings.HasPrefix(label, "utf-16") && isWide(data):
 			return htmlindex.Get(label)
 		// A document that says UTF-16 and is not was written to a string first.
-		case strings.HasPrefix(label, "utf") || strings.HasSuffix(label, "ascii") || label == "unicode":
+		case strings.HasPrefix(label, "utf") || strings.HasSuffix(label, "ascii") || strings.Contains(label, "unicode") || strings.Contains(label, "ucs-"):
 			if utf8.Valid(data) {
 				return nil, nil
 			}

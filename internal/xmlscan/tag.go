@@ -94,6 +94,9 @@ func (s *Scanner) attributes(tag []byte) error {
 		case c == '/':
 			s.pos++
 			s.selfClosed = true
+			if s.pos < len(s.data) && isSpace(s.data[s.pos]) {
+				return s.errorf("'>' is missing after the / in the tag %.60q", tag)
+			}
 			return s.expect('>', tag)
 		case len(s.attrs) == maxAttributes:
 			return s.errorf("the tag %.60q has more than %d attributes", tag, maxAttributes)

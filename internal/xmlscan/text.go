@@ -32,7 +32,7 @@ func (s *Scanner) section() (err error) {
 	s.cdata = true
 	s.text, err = s.between(cdataOpen, cdataClose)
 	if bytes.IndexByte(s.text, '\r') >= 0 {
-		s.scratch = appendLines(s.scratch[:0], s.text)
+		s.scratch = AppendLines(s.scratch[:0], s.text)
 		s.text = s.scratch
 	}
 	return err
@@ -97,7 +97,7 @@ func (s *Scanner) unescape(raw []byte) ([]byte, error) {
 	s.scratch = slices.Grow(s.scratch, len(raw))
 	for {
 		plain, rest, found := bytes.Cut(raw, []byte("&"))
-		s.scratch = appendLines(s.scratch, plain)
+		s.scratch = AppendLines(s.scratch, plain)
 		if !found {
 			return s.scratch[start:], nil
 		}
@@ -108,7 +108,8 @@ func (s *Scanner) unescape(raw []byte) ([]byte, error) {
 	}
 }
 
-func appendLines(buf, text []byte) []byte {
+// AppendLines appends text with each line end as "\n", which is how XML reads it.
+func AppendLines(buf, text []byte) []byte {
 	for {
 		line, rest, found := bytes.Cut(text, []byte("\r"))
 		buf = append(buf, line...)

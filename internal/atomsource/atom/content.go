@@ -130,7 +130,10 @@ func decodeLabelled(text []byte, label string, kind payload.Kind) payload.Conten
 		return decoded
 	}
 	if kind == payload.Unknown {
-		return payload.Bytes(data)
+		// A word such as "refund" decodes too, and would come back as another.
+		if c := payload.Bytes(data); bytes.Equal(bytes.Trim(c.JSON, `"`), joinLines(text)) {
+			return c
+		}
 	}
 	if raw := payload.DecodeText(bytes.Clone(text), label); raw.Problem == "" {
 		return raw
@@ -138,7 +141,7 @@ func decodeLabelled(text []byte, label string, kind payload.Kind) payload.Conten
 	return decoded
 }
 
-// decodeBase64 accepts white space anywhere, missing padding and the URL alphabet.
+// decodeBase64 accepts indented lines, missing padding and the URL alphabet.
 func decodeBase64(text []byte) (data []byte, ok bool) {
 	if len(text) == 0 || text[0] == '<' || payload.IsStructured(text) {
 		return nil, false
@@ -147,15 +150,19 @@ func decodeBase64(text []byte) (data []byte, ok bool) {
 	if n, err := base64.StdEncoding.Decode(data, text); err == nil {
 		return data[:n], true
 	}
-	packed := make([]byte, 0, len(text))
-	for line := range bytes.Lines(text) {
-		packed = append(packed, xmlscan.TrimSpace(line)...)
-	}
-	packed = bytes.TrimRight(packed, "=")
+	packed := bytes.TrimRight(joinLines(text), "=")
 	for _, alphabet := range []*base64.Encoding{base64.RawStdEncoding, base64.RawURLEncoding} {
 		if n, err := alphabet.Decode(data, packed); err == nil {
 			return data[:n], true
 		}
 	}
 	return nil, false
+}
+
+func joinLines(text []byte) []byte {
+	joined := make([]byte, 0, len(text))
+	for line := range bytes.Lines(text) {
+		joined = append(joined, xmlscan.TrimSpace(line)...)
+	}
+	return joined
 }

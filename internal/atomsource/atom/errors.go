@@ -64,7 +64,10 @@ func explain(text []byte, err error) error {
 const gzipMagic = "\x1f\x8b"
 
 func looksLikeHTML(head []byte) bool {
-	for _, start := range []string{"<!doctype html", "<html", "<head>", "<body", "<title>", "<h1>", "<script", "<meta ", "<div", "<form"} {
+	if before, _, found := bytes.Cut(head, []byte("<html")); found && !bytes.Contains(before, []byte("feed")) && !bytes.Contains(before, []byte("entry")) {
+		return true
+	}
+	for _, start := range []string{"<!doctype html", "<head>", "<body", "<title>", "<h1>", "<script", "<meta ", "<div", "<form"} {
 		if bytes.HasPrefix(head, []byte(start)) {
 			return true
 		}

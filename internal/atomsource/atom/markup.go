@@ -20,7 +20,7 @@ const maxInherited = 4096
 func (p *parser) markup(start int, label string) ([]byte, error) {
 	standalone := payload.KindOf(label) != payload.Text
 	wrapped := payload.MediaType(label) == "xhtml" && string(p.scan.Name()) == "div"
-	var out bytes.Buffer
+	out := p.contentBuf[:0]
 	var last span
 	copied, elements := start, 0
 	for kind := xmlscan.Start; kind != xmlscan.End; {
@@ -31,8 +31,7 @@ func (p *parser) markup(start int, label string) ([]byte, error) {
 				return nil, err
 			}
 			if standalone && len(last.declarations) > 0 {
-				out.Write(p.scan.Source(copied, last.attributesEnd))
-				out.Write(last.declarations)
+				out = append(append(out, p.scan.Source(copied, last.attributesEnd)...), last.declarations...)
 				copied = last.attributesEnd
 			}
 		}
@@ -41,11 +40,11 @@ func (p *parser) markup(start int, label string) ([]byte, error) {
 		}
 	}
 	if wrapped && elements == 1 {
-		return bytes.Clone(xmlscan.TrimSpace(p.scan.Source(last.insideFrom, last.insideTo))), nil
+		return xmlscan.AppendLines(nil, xmlscan.TrimSpace(p.scan.Source(last.insideFrom, last.insideTo))), nil
 	}
 	end, _ := p.scan.Span()
-	out.Write(p.scan.Source(copied, end))
-	return xmlscan.TrimSpace(out.Bytes()), nil
+	p.contentBuf = append(out, p.scan.Source(copied, end)...)
+	return xmlscan.AppendLines(nil, xmlscan.TrimSpace(p.contentBuf)), nil
 }
 
 // span locates the parts of an element in the page.

@@ -97,6 +97,9 @@ func (p *parser) feed(base baseURL) error {
 			return p.feedChild(base)
 		case space == TombstoneNamespace && string(name) == "deleted-entry":
 			return p.tombstone(base)
+		case string(name) == "entry" && p.scan.Declared(string(p.scan.Prefix())) == "":
+			// Passed over as foreign, these would make the page look empty.
+			return fmt.Errorf("line %d: the prefix of <%.60s:entry> is not declared", p.scan.Line(), space)
 		case space == HistoryNamespace:
 			p.page.Archive = p.page.Archive || string(name) == "archive"
 			p.page.Complete = p.page.Complete || string(name) == "complete"

@@ -3,6 +3,7 @@ package feedhttp
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -14,8 +15,10 @@ import (
 // size is known.
 const optimisticSize = 4 << 20
 
-// readBody returns an answer's body, decompressed, unless it exceeds limit.
-func readBody(answer *http.Response, limit int64) ([]byte, error) {
+// readBody returns an answer's body, decompressed, unless it exceeds limit. A
+// page is inflated even without Content-Encoding, as a file server sends feed.xml.gz;
+// a payload may be meant to be gzip.
+func readBody(answer *http.Response, limit int64, isPage bool) ([]byte, error) {
 	if answer.ContentLength > limit {
 		return nil, tooLarge(limit)
 	}
@@ -28,6 +31,9 @@ func readBody(answer *http.Response, limit int64) ([]byte, error) {
 		return Gunzip(body, limit)
 	case "br", "zstd", "deflate", "compress":
 		return nil, fmt.Errorf("the answer has Content-Encoding %s, though only gzip was asked for", coding)
+	}
+	if isPage {
+		return Gunzip(body, limit)
 	}
 	return body, nil
 }
@@ -44,7 +50,9 @@ func Gunzip(data []byte, limit int64) ([]byte, error) {
 		return nil, describeRead(err, limit)
 	}
 	first := min(limit, optimisticSize)
-	body, err := readAtMost(inflater, first, min(4*int64(len(data)), first))
+	// The last four bytes claim the size: good for a first buffer, and no more.
+	claimed := int64(binary.LittleEndian.Uint32(data[len(data)-4:]))
+	body, err := readAtMost(inflater, first, min(claimed, first))
 	if !errors.Is(err, ErrTooLarge) {
 		return body, describeRead(err, limit)
 	}

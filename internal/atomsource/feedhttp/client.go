@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/processord/processord/internal/config"
@@ -101,14 +102,35 @@ func (c *Client) Close() { c.transport.CloseIdleConnections() }
 func (c *Client) Get(ctx context.Context, req Request) (*Response, error) {
 	limited, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
+	session := c.transport.credentials.current.Load()
 	response, err := c.get(limited, req)
-	if err == nil {
-		return response, nil
+	if sentToLogin(req, response, err) {
+		c.transport.credentials.renew(session)
 	}
-	if ctx.Err() == nil && limited.Err() != nil {
+	switch {
+	case err == nil:
+		return response, nil
+	case ctx.Err() != nil:
+		err = ctx.Err()
+	case limited.Err() != nil:
 		err = fmt.Errorf("no complete answer within atom.timeout (%s)", c.timeout)
 	}
 	return nil, fmt.Errorf("GET %s: %w", redact.URL(req.URL), redact.Error(advise(err)))
+}
+
+// sentToLogin reports whether a page was answered as a browser would be whose
+// session has expired. Keeping the session would get that answer for good.
+func sentToLogin(req Request, response *Response, err error) bool {
+	if req.Accept != "" {
+		return false
+	}
+	if err != nil {
+		refused, ok := errors.AsType[*RefusedError](err)
+		return ok && refused.Redirect
+	}
+	// Both must say so, since some producers label their feed as HTML.
+	const html = "text/html"
+	return strings.HasPrefix(response.ContentType, html) && strings.HasPrefix(http.DetectContentType(response.Body), html)
 }
 
 func (c *Client) get(ctx context.Context, req Request) (*Response, error) {
@@ -132,7 +154,7 @@ func (c *Client) get(ctx context.Context, req Request) (*Response, error) {
 	response := &Response{URL: answer.Request.URL.String(), ETag: answer.Header.Get("ETag"), ContentType: answer.Header.Get("Content-Type")}
 	switch answer.StatusCode {
 	case http.StatusOK, http.StatusNonAuthoritativeInfo, http.StatusNoContent:
-		response.Body, err = readBody(answer, c.maxSize)
+		response.Body, err = readBody(answer, c.maxSize, req.Accept == "")
 		return response, err
 	case http.StatusNotModified:
 		if req.ETag != "" {

@@ -80,15 +80,15 @@ type RefusedError struct {
 }
 
 func (e *RefusedError) Error() string {
-	kind := "link"
+	kind, moved := "link", ""
 	if e.Redirect {
-		kind = "redirect"
+		kind, moved = "redirect", "if the feed has moved there, change atom.url; if that is a login page, set atom.auth; "
 	}
 	if e.Origin == "" {
 		return fmt.Sprintf("the %s to %.200q is not followed: it is no http or https address; atom.rewrite_links can correct it", kind, e.URL)
 	}
-	return fmt.Sprintf("the %s to %.200q is not followed: it leaves the feed's origin; if it means the same server, set atom.rewrite_links to {%q: %q}, and otherwise add %s to atom.allow_origins",
-		kind, e.URL, e.Origin, e.FeedOrigin, e.Origin)
+	return fmt.Sprintf("the %s to %.200q is not followed: it leaves the feed's origin; %sif it means the same server, set atom.rewrite_links to {%.300q: %q}, and otherwise add %.300s to atom.allow_origins",
+		kind, e.URL, moved, e.Origin, e.FeedOrigin, e.Origin)
 }
 
 // advise drops the address that net/http repeats, and names the setting that

@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/redact"
@@ -53,7 +55,16 @@ func originOf(u *url.URL) string {
 	if scheme == "" || u.Hostname() == "" {
 		return ""
 	}
-	return scheme + strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(u.Host), defaultPort), ":")
+	return scheme + strings.TrimSuffix(strings.TrimSuffix(strings.Map(lowerASCII, u.Host), defaultPort), ":")
+}
+
+// lowerASCII leaves other letters alone: the lower case of İ is i, yet a host
+// that is spelled with it is another host.
+func lowerASCII(r rune) rune {
+	if r >= utf8.RuneSelf {
+		return r
+	}
+	return unicode.ToLower(r)
 }
 
 // normalise spells the origin of an address, or of a prefix of one, in one way.
@@ -81,13 +92,21 @@ func (p *policy) rewrite(href string) string {
 	normal := normalise(href)
 	for _, r := range p.rewrites {
 		if rest, ok := strings.CutPrefix(normal, r.prefix); ok && !splitsHost(r.prefix, rest) {
-			if strings.HasSuffix(r.replacement, "/") && !strings.HasSuffix(r.prefix, "/") {
-				rest = strings.TrimPrefix(rest, "/")
-			}
-			return r.replacement + rest
+			return r.apply(rest)
 		}
 	}
 	return href
+}
+
+// apply forgives a closing slash that only one side of the rule has.
+func (r rewrite) apply(rest string) string {
+	switch had, has := strings.HasSuffix(r.prefix, "/"), strings.HasSuffix(r.replacement, "/"); {
+	case has && !had:
+		rest = strings.TrimPrefix(rest, "/")
+	case had && !has && !strings.Contains(r.replacement, "?"):
+		rest = "/" + rest
+	}
+	return r.replacement + rest
 }
 
 // splitsHost reports whether a prefix ends within a host or port, as
@@ -110,9 +129,22 @@ func (p *policy) admit(address string) (*url.URL, error) {
 		return nil, err
 	}
 	u.User, u.Fragment, u.RawFragment = nil, "", ""
-	// A space is the one thing that net/url leaves in a query and HTTP cannot carry.
-	u.RawQuery = strings.ReplaceAll(u.RawQuery, " ", "%20")
+	u.RawQuery = escapeQuery(u.RawQuery)
 	return u, nil
+}
+
+// escapeQuery encodes what net/url leaves in a query and HTTP cannot carry: spaces,
+// and the letters beyond ASCII that Atom's links may hold.
+func escapeQuery(query string) string {
+	var out strings.Builder
+	for _, c := range []byte(query) {
+		if c == ' ' || c >= utf8.RuneSelf {
+			fmt.Fprintf(&out, "%%%02X", c)
+		} else {
+			out.WriteByte(c)
+		}
+	}
+	return out.String()
 }
 
 func (p *policy) check(u *url.URL) error {

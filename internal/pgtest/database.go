@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
 	"strings"
 	"testing"
 
@@ -20,7 +19,10 @@ const insufficientPrivilege = "42501"
 // owns the database and is no superuser.
 func URL(t testing.TB) string {
 	t.Helper()
-	admin := os.Getenv(envURL)
+	admin, err := shared.url()
+	if err != nil {
+		t.Fatalf("%v\nTo use a server that is already running, set %s.", err, envURL)
+	}
 	name := "processord_test_" + strings.ToLower(rand.Text()[:16])
 	t.Cleanup(func() {
 		if err := dropDatabase(admin, name); err != nil {

@@ -3,6 +3,7 @@
 package pgtest
 
 import (
+	"fmt"
 	"os"
 	"testing"
 	"time"
@@ -24,6 +25,10 @@ const (
 // one. Call it from TestMain; the test binary exits with the tests' result.
 func Main(m *testing.M) {
 	m.Run()
+	if err := shared.stop(); err != nil {
+		fmt.Fprintln(os.Stderr, "stop the tests' Postgres:", err)
+		os.Exit(1)
+	}
 }
 
 // Eventually polls cond until it holds, and fails the test after a minute.

@@ -1,0 +1,5 @@
+package child
+
+import "syscall"
+
+func interruptWhenOrphaned(attr *syscall.SysProcAttr) { attr.Pdeathsig = syscall.SIGINT }

@@ -1,9 +1,10 @@
 PKG ?= ./...
+FUZZTIME ?= 1m
 
 TOOLS := bin/tools
 PROTO_TOOLS := $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 
-.PHONY: help build test race bench lint lint-proto generate check-generated
+.PHONY: help build test race fuzz bench lint lint-proto generate check-generated
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -11,11 +12,19 @@ help: ## List these targets
 build: ## Build both programs into bin/
 	go build -o bin/ ./cmd/...
 
-test: ## Run the tests; PKG=./internal/segments narrows this and the next three
+test: ## Run the tests; PKG=./internal/segments narrows this and the next four
 	go test $(PKG)
 
 race: ## Run the tests under the race detector
 	go test -race -timeout 30m $(PKG)
+
+fuzz: ## Run each fuzz target for FUZZTIME
+	@set -e; for pkg in $$(go list $(PKG)); do \
+		listed=$$(go test -list '^Fuzz' $$pkg); \
+		for target in $$(echo "$$listed" | grep '^Fuzz'); do \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$pkg; \
+		done; \
+	done
 
 bench: ## Run the Go benchmarks
 	go test -run '^$$' -bench . -benchmem -p 1 $(PKG)

@@ -47,3 +47,27 @@ func (s Statement) CopiesWithClient() bool {
 	}
 	return false
 }
+
+// Truncates returns the list of tables of a TRUNCATE, as written, or else "".
+func (s Statement) Truncates() string {
+	if !s.at(0).is("truncate") {
+		return ""
+	}
+	first, last := 1, len(s.tokens)-1
+	if s.at(first).is("table") {
+		first++
+	}
+	if last > first && s.at(last).is("cascade", "restrict") && !s.at(last-1).is(",", ".") {
+		last--
+	}
+	if s.at(last).is("identity") && s.at(last-1).is("restart", "continue") {
+		last -= 2
+	}
+	if first > last {
+		return ""
+	}
+	return s.Text[s.tokens[first].start:s.tokens[last].end]
+}
+
+// ColumnName returns the name that an identifier written without quotes stands for.
+func ColumnName(identifier string) string { return foldCase(identifier) }

@@ -26,12 +26,11 @@ type Param struct {
 	Path []string
 	// Start and End are byte offsets in the statement's Text.
 	Start, End int
-	// Before and After are the neighbouring keywords or signs, in lower case.
-	// They are empty where the neighbour is anything else.
-	Before, After string
-	// Call is the word before the innermost open parenthesis, in lower case:
-	// the function's name, if the parameter stands among arguments.
+	// Call is the word, in lower case, before the parentheses in which the
+	// parameter is a whole argument. It is empty anywhere else.
 	Call string
+	// Argument counts the arguments of Call before the parameter.
+	Argument int
 }
 
 // Split returns the statements of sql, leaving out empty ones. Its error is an *Error.
@@ -93,20 +92,25 @@ func group(sql string, tokens []token) (groups [][]token, err error) {
 func newStatement(sql string, tokens []token, line int) Statement {
 	offset := tokens[0].start
 	s := Statement{Text: sql[offset:tokens[len(tokens)-1].end], Line: line, tokens: tokens}
-	calls := []string{""}
+	calls := []Param{{}}
 	for i := range tokens {
 		t := &tokens[i]
 		t.start, t.end = t.start-offset, t.end-offset
-		switch {
+		switch call := &calls[len(calls)-1]; {
 		case t.is("("):
-			calls = append(calls, s.sign(i-1))
-		case t.is(")"):
+			calls = append(calls, Param{Call: s.sign(i - 1)})
+		case t.is("["):
+			calls = append(calls, Param{})
+		case t.is(")", "]") && len(calls) > 1:
 			calls = calls[:len(calls)-1]
+		case t.is(","):
+			call.Argument++
 		case t.kind == parameter:
-			s.Params = append(s.Params, Param{
-				Name: t.text, Path: t.path, Start: t.start, End: t.end,
-				Before: s.sign(i - 1), After: s.sign(i + 1), Call: calls[len(calls)-1],
-			})
+			p := Param{Name: t.text, Path: t.path, Start: t.start, End: t.end}
+			if call.Call != "" && s.at(i-1).is("(", ",") && s.at(i+1).is(")", ",") {
+				p.Call, p.Argument = call.Call, call.Argument
+			}
+			s.Params = append(s.Params, p)
 		}
 	}
 	return s

@@ -67,3 +67,13 @@ func (s *SessionConn) Close() {
 	defer cancel()
 	_ = s.conn.Close(ctx)
 }
+
+// Do is Lane.Do on the session's connection.
+func (s *SessionConn) Do(fn func(*Conn) error) error {
+	c := s.db.Wrap(s.conn)
+	if err := fn(c); err != nil {
+		return lostIfClosed(s.conn.PgConn(), err)
+	}
+	c.fire()
+	return nil
+}

@@ -171,6 +171,10 @@ func Remove(ctx context.Context, c *database.Conn, s Stream) (int64, error) {
 	if _, err := c.Exec(ctx, `DELETE FROM processord.streams WHERE id = $1`, s.ID); err != nil {
 		return 0, err
 	}
+	// This also takes what a transaction that was open during an earlier removal left behind.
+	if _, err := c.Exec(ctx, `DELETE FROM processord.outbox WHERE stream NOT IN (SELECT id FROM processord.streams)`); err != nil {
+		return 0, err
+	}
 	tag, err := c.Exec(ctx, `DELETE FROM processord.log WHERE stream = $1`, s.ID)
 	return tag.RowsAffected(), err
 }

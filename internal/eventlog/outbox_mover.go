@@ -1,0 +1,124 @@
+package eventlog
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/processord/processord/internal/database"
+)
+
+const (
+	moveRows  = 2000
+	moveBytes = 8 << 20
+
+	// A move that finds the rows of busyPublishers transactions tells publishers not
+	// to notify for the next stayAwake.
+	busyPublishers = 3
+	stayAwake      = 100 * time.Millisecond
+
+	// Under load the mover lets rows gather, for longer the more publishers there are:
+	// a move costs about as much for one row as for fifty.
+	pausePerPublisher = 500 * time.Microsecond
+	minPause          = 2 * time.Millisecond
+	maxPause          = 25 * time.Millisecond
+)
+
+type outbox struct{}
+
+// NewOutbox returns the source of a stream that is published to. It moves
+// committed events from the outbox into the log.
+func NewOutbox() Source { return outbox{} }
+
+func (outbox) Run(ctx context.Context, w *Writer) error {
+	wake := w.DB().Signals.Subscribe(RequestTopic(w.Stream.Name))
+	defer wake.Close()
+	// The stream may have had another source, whose troubles are over.
+	if err := w.Report(ctx, Report{}); err != nil {
+		return err
+	}
+	// The mover before this one may have told publishers not to notify.
+	m := mover{w: w, unnotified: time.Now()}
+	for {
+		result, err := m.move(ctx)
+		if err != nil {
+			return err
+		}
+		if result.more {
+			continue
+		}
+		if err := w.Polled(ctx, result.request); err != nil {
+			return err
+		}
+		if err := wake.Wait(ctx, m.pause(result)); err != nil {
+			return err
+		}
+	}
+}
+
+type mover struct {
+	w *Writer
+	// reached and seen say where the next move starts to look. They change only with the
+	// Writer's version, so a database that has lost commits refuses them.
+	reached int64
+	seen    *string
+	// unnotified is the last time at which a publisher may have decided not to notify.
+	unnotified time.Time
+}
+
+type moveResult struct {
+	// request was read before the outbox.
+	request                     Request
+	moved, appended, publishers int
+	more                        bool
+}
+
+// move sends its whole transaction at once. So it costs one round trip, and a node
+// that freezes holds no lock.
+func (m *mover) move(ctx context.Context) (r moveResult, err error) {
+	w, db := m.w, m.w.DB()
+	version := rand.Int64() //nolint:gosec // It only has to differ from the versions before.
+	var batch pgx.Batch
+	batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
+	batch.Queue(db.SQL(`
+		SELECT reached, seen, request, moved, appended, publishers, more
+		FROM processord.move_outbox($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`),
+		w.Stream.ID, w.Stream.Name, w.claim.Session, w.claim.Epoch, w.version, version,
+		moveRows, moveBytes, busyPublishers, stayAwake, m.reached, m.seen,
+	).QueryRow(func(row pgx.Row) error {
+		return row.Scan(&m.reached, &m.seen, &r.request.Number, &r.moved, &r.appended, &r.publishers, &r.more)
+	})
+	batch.Queue("COMMIT")
+	err = db.Control.Do(ctx, func(c *database.Conn) error { return c.Pgx().SendBatch(ctx, &batch).Close() })
+	if err != nil {
+		return r, fmt.Errorf("move published events into the log: %w", err)
+	}
+	if r.moved > 0 {
+		w.mu.Lock()
+		w.version = version
+		w.mu.Unlock()
+	}
+	if r.appended > 0 {
+		w.Metrics.Appended.Add(float64(r.appended))
+		db.Signals.Fire(AppendedTopic(w.Stream.Name))
+	}
+	return r, nil
+}
+
+// pause returns how long to wait for a signal. A publisher that did not notify
+// may commit at any later time, so the intervals grow from the last such moment:
+// its event then waits no longer than its transaction took.
+func (m *mover) pause(r moveResult) time.Duration {
+	db, now := m.w.DB(), time.Now()
+	if r.publishers >= busyPublishers {
+		m.unnotified = now.Add(stayAwake)
+		return min(max(time.Duration(r.publishers)*pausePerPublisher, minPause), maxPause)
+	}
+	if db.Pooler() && r.moved > 0 && now.After(m.unnotified) {
+		m.unnotified = now
+	}
+	return min(max(now.Sub(m.unnotified), minPause), db.PollInterval())
+}

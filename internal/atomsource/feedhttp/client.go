@@ -23,6 +23,7 @@ const (
 // Client makes the requests of one feed. It is safe for concurrent use.
 type Client struct {
 	head      string
+	notify    string
 	policy    *policy
 	transport *transport
 	timeout   time.Duration
@@ -70,7 +71,7 @@ func New(cfg *config.Atom) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{head: head.String(), policy: policy, transport: transport, timeout: cfg.Timeout, maxSize: cfg.MaxPageSize}, nil
+	return &Client{head: head.String(), notify: cfg.Notify, policy: policy, transport: transport, timeout: cfg.Timeout, maxSize: cfg.MaxPageSize}, nil
 }
 
 // URL returns the address of the feed's head, without user information.

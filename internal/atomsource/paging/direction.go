@@ -1,0 +1,164 @@
+package paging
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/processord/processord/internal/atomsource/atom"
+)
+
+// probeDepth is how many pages are read along a link in search of a difference in time.
+const probeDepth = 12
+
+// DirectionError says that the feed cannot be read until a setting is given.
+type DirectionError struct {
+	// Rel is the relation of the link in question.
+	Rel string
+	// Forward is true if the link is known to lead to newer pages.
+	Forward bool
+}
+
+func (e *DirectionError) Error() string {
+	if e.Forward {
+		return fmt.Sprintf("the link %.80q leads to newer entries, so atom.url is not the feed's newest page; "+
+			"if the feed pages forward from there, set atom.newer to %.80q", e.Rel, e.Rel)
+	}
+	return fmt.Sprintf("nothing shows where the link %.80q leads; set atom.older to %.80q if it leads to older entries, "+
+		"or atom.newer if it leads to newer ones", e.Rel, e.Rel)
+}
+
+// Survey finds the link that leads from a feed's head to older pages.
+type Survey struct {
+	Settings Settings
+	// Follow reads the page behind a link of another. It returns nil for one that does not exist.
+	Follow func(from *atom.Page, link atom.Link) (*atom.Page, error)
+	// Reload reads the head again.
+	Reload func() (*atom.Page, error)
+	// Earlier, which may be empty, outlines entries that the head has held before.
+	Earlier Outline
+}
+
+type heading int
+
+const (
+	nowhere heading = iota
+	unknown
+	toOlder
+	toNewer
+)
+
+// Older returns the relation that leads to older pages, or "" if the head is all
+// there is so far. Its error is a *DirectionError, or one of Follow or Reload.
+func (s Survey) Older(head *atom.Page) (string, error) {
+	for _, rel := range []string{PrevArchive, dialects[Recognize(head)].Older} {
+		if _, found := s.Settings.Link(head, rel); found && rel != "" {
+			return rel, nil
+		}
+	}
+	rels := map[heading]string{}
+	for _, rel := range candidates(head) {
+		h, err := s.probe(head, rel)
+		if err != nil {
+			return "", err
+		}
+		if rels[h] == "" {
+			rels[h] = rel
+		}
+	}
+	if rels[toNewer] != "" {
+		// Behind a true head, newer entries appear too: those that came since it was read.
+		again, err := s.Reload()
+		if err != nil {
+			return "", err
+		}
+		if rels[toNewer] == next && rels[toOlder] == "" || OutlineOf(again).Same(OutlineOf(head)) {
+			return "", &DirectionError{Rel: rels[toNewer], Forward: true}
+		}
+	}
+	if rels[toOlder] == "" && rels[unknown] != "" {
+		return "", &DirectionError{Rel: rels[unknown]}
+	}
+	return rels[toOlder], nil
+}
+
+// candidates returns the relations of a page that may lead to a neighbour.
+func candidates(page *atom.Page) (rels []string) {
+	const most = 4
+	for _, link := range page.Links {
+		name := strings.ToLower(link.Rel[strings.LastIndexAny(link.Rel, "/#")+1:])
+		pages := slices.ContainsFunc([]string{"next", "prev", "older", "earlier", "newer", "later"}, func(word string) bool {
+			return strings.Contains(name, word) && !strings.Contains(name, "preview")
+		})
+		if pages && len(rels) < most && !slices.Contains(rels, link.Rel) {
+			rels = append(rels, link.Rel)
+		}
+	}
+	return rels
+}
+
+// probe follows a relation until a page shows where it leads.
+func (s Survey) probe(head *atom.Page, rel string) (heading, error) {
+	origin, verdict := OutlineOf(head), nowhere
+	var visited []string
+	for page := head; len(visited) < probeDepth; {
+		link, found := s.Settings.Link(page, rel)
+		if !found || slices.Contains(visited, link.Href) {
+			return verdict, nil
+		}
+		visited = append(visited, link.Href)
+		var err error
+		if page, err = s.Follow(page, link); page == nil {
+			if len(visited) == 1 && rel == next {
+				// This may be an older page that is failing, and must not pass for the feed's start.
+				verdict = unknown
+			}
+			return verdict, err
+		}
+		switch outline := OutlineOf(page); {
+		case outline.Empty() || outline.within(origin):
+		case origin.Empty():
+			origin, verdict = outline, unknown
+		default:
+			if verdict = s.compare(origin, outline); verdict != unknown {
+				return verdict, nil
+			}
+		}
+	}
+	if rel == next {
+		return unknown, nil
+	}
+	return verdict, nil
+}
+
+func (s Survey) compare(origin, other Outline) heading {
+	if age := other.age(origin); age < 0 {
+		return toOlder
+	} else if age > 0 {
+		return toNewer
+	}
+	if order := s.Settings.Order; order != "" {
+		if extension(other, origin) == order {
+			return toOlder
+		} else if extension(origin, other) == order {
+			return toNewer
+		}
+	}
+	// Entries leave a head only for older pages.
+	if slices.ContainsFunc(s.Earlier.ids, func(id uint64) bool {
+		return slices.Contains(other.ids, id) && !slices.Contains(origin.ids, id)
+	}) {
+		return toOlder
+	}
+	return unknown
+}
+
+// within reports whether the other page holds all of this one's entries.
+func (o Outline) within(other Outline) bool {
+	if len(o.ids) > len(other.ids) {
+		return false
+	}
+	start := slices.Index(other.ids, o.ids[0])
+	return start >= 0 && start+len(o.ids) <= len(other.ids) && slices.Equal(other.ids[start:start+len(o.ids)], o.ids) &&
+		(len(o.times) == 0 || slices.Contains(other.times, o.times[0]))
+}

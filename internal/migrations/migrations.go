@@ -5,6 +5,7 @@ package migrations
 import (
 	"context"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
 
@@ -17,6 +18,11 @@ import (
 //
 //go:embed sql/*.sql
 var files embed.FS
+
+const (
+	undefinedColumn = "42703"
+	duplicateTable  = "42P07"
+)
 
 // NewerError refuses a database that a later release has migrated.
 type NewerError struct {
@@ -62,7 +68,10 @@ func Run(ctx context.Context, db *database.DB, c *database.Conn, release string)
 		return err
 	}
 	for _, name := range missing {
-		if err := applyFile(ctx, c, name, release); err != nil {
+		switch err := applyFile(ctx, c, name, release); {
+		case database.Code(err) == duplicateTable:
+			return fmt.Errorf("schema %s holds tables that are not processord's; choose another database.schema: %w", db.Schema(), err)
+		case err != nil:
 			return fmt.Errorf("migration %s: %w", name, err)
 		}
 	}
@@ -86,8 +95,10 @@ func Pending(ctx context.Context, db *database.DB, c *database.Conn) ([]string, 
 	err = c.QueryRow(ctx, `SELECT version, release FROM processord.migrations ORDER BY version DESC LIMIT 1`).
 		Scan(&newer.Found, &newer.Release)
 	switch {
-	case err != nil:
+	case database.Code(err) == undefinedColumn || errors.Is(err, pgx.ErrNoRows):
 		return nil, fmt.Errorf("table %s.migrations is not processord's; choose another database.schema: %w", db.Schema(), err)
+	case err != nil:
+		return nil, fmt.Errorf("version of schema %s: %w", db.Schema(), err)
 	case newer.Found > newer.Known:
 		return nil, newer
 	}

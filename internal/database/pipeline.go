@@ -29,6 +29,8 @@ var (
 	tagStatement    = NewStatement("SELECT pg_advisory_xact_lock_shared($1::int, $2::int)", nil, nil)
 	commitStatement = NewStatement("COMMIT", nil, nil)
 
+	errIgnored = errors.New("a statement failed and its error was ignored; the transaction cannot commit")
+
 	buffers = sync.Pool{New: func() any { return new([]byte) }}
 )
 
@@ -115,6 +117,10 @@ func (p *Pipeline) Conn(ctx context.Context) (*Conn, error) {
 
 // Commit sends what is queued, with the commit behind it.
 func (p *Pipeline) Commit(ctx context.Context) error {
+	// Postgres answers the COMMIT of a failed transaction with a rollback, and no error.
+	if p.err == nil && p.pg.TxStatus() == 'E' {
+		p.err = &StatementError{Mark: p.mark, Err: errIgnored}
+	}
 	p.Mark(Unmarked)
 	p.Queue(commitStatement)
 	return p.Flush(ctx)

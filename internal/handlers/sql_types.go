@@ -59,16 +59,19 @@ func numberParams(s sqltext.Statement, share bool) *typedSQL {
 		})
 		if n < 0 {
 			n = len(t.types)
-			t.occurrences, t.types = append(t.occurrences, i), append(t.types, jsonArgumentType(p))
+			t.occurrences, t.types = append(t.occurrences, i), append(t.types, evidentType(p))
 		}
 		return "$" + strconv.Itoa(n+1)
 	})
 	return t
 }
 
-// jsonArgumentType returns jsonb for a value that a function makes JSON of, so
-// that a number stays a number, and else 0.
-func jsonArgumentType(p sqltext.Param) uint32 {
+// evidentType returns a type for the places where Postgres would go wrong, and else 0.
+func evidentType(p sqltext.Param) uint32 {
+	if p.Name == "time" && p.InSum { // beside an interval, it would be taken for one
+		return pgtype.TimestamptzOID
+	}
+	// As jsonb, a number that these functions make JSON of stays a number.
 	switch p.Call {
 	case "to_json", "to_jsonb", "json_build_array", "jsonb_build_array", "json_agg", "jsonb_agg":
 		return pgtype.JSONBOID
@@ -88,10 +91,9 @@ func (t *typedSQL) infer(ctx context.Context, conn *pgconn.PgConn) error {
 		inferred, err := describe(ctx, conn, t.sql, t.types)
 		failure, _ := errors.AsType[*pgconn.PgError](err)
 		switch {
-		case err == nil && !t.settleTime(inferred):
+		case err == nil:
 			copy(t.types, inferred)
 			return nil
-		case err == nil:
 		case failure == nil:
 			return err
 		case failure.Code == codeIndeterminateType && t.settleAsText(failure):
@@ -100,17 +102,6 @@ func (t *typedSQL) infer(ctx context.Context, conn *pgconn.PgConn) error {
 			return err
 		}
 	}
-}
-
-// settleTime corrects Postgres, which takes @time in "@time - interval '1 day'" for an interval.
-func (t *typedSQL) settleTime(inferred []uint32) bool {
-	for n, oid := range t.types {
-		if oid == 0 && inferred[n] == pgtype.IntervalOID && t.param(n).Name == "time" {
-			t.types[n] = pgtype.TimestamptzOID
-			return true
-		}
-	}
-	return false
 }
 
 var paramNumber = regexp.MustCompile(`\$(\d+)`)

@@ -68,7 +68,8 @@ func (s Statement) tokenOf(p Param) int {
 }
 
 func (s Statement) inFrom(at int) bool {
-	return s.at(at-1).is("from", "join", "using", "lateral", ",")
+	startsJoin := s.at(at-1).is("(") && !s.at(at+1).is(")", "union", "intersect", "except", "order", "limit")
+	return startsJoin || s.at(at-1).is("from", "join", "using", "lateral", ",")
 }
 
 // aliasOf returns the index of the alias of the table at token at, or -1.

@@ -31,6 +31,8 @@ type Param struct {
 	Call string
 	// Argument counts the arguments of Call before the parameter.
 	Argument int
+	// InSum is true beside a plus or before a minus, unless a cast follows.
+	InSum bool
 }
 
 // Split returns the statements of sql, leaving out empty ones. Its error is an *Error.
@@ -107,6 +109,7 @@ func newStatement(sql string, tokens []token, line int) Statement {
 			call.Argument++
 		case t.kind == parameter:
 			p := Param{Name: t.text, Path: t.path, Start: t.start, End: t.end}
+			p.InSum = s.at(i+1).is("+", "-") || s.at(i-1).is("+") && !s.at(i+1).is(":")
 			if call.Call != "" && s.at(i-1).is("(", ",") && s.at(i+1).is(")", ",") {
 				p.Call, p.Argument = call.Call, call.Argument
 			}

@@ -1,0 +1,9 @@
+package handlers_test
+
+import (
+	"testing"
+
+	"github.com/processord/processord/internal/pgtest"
+)
+
+func TestMain(m *testing.M) { pgtest.Main(m) }

@@ -65,7 +65,7 @@ func call[R any](ctx context.Context, c *cluster, how repetition, send method[R]
 			break
 		}
 	}
-	if err != nil && ctx.Err() != nil {
+	if err != nil && errors.Is(ctx.Err(), context.Canceled) {
 		if errors.As(err, new(*uncertainError)) {
 			return reply, &uncertainError{errors.New("interrupted")}
 		}
@@ -160,6 +160,9 @@ func (c *cluster) disconnect() {
 
 // status describes one processor, or everything if the name is empty.
 func (c *cluster) status(ctx context.Context, processor string) (*pb.StatusResponse, error) {
+	// Nothing is pending that a node could explain, so there is no grace.
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
 	return call(ctx, c, repeatable, func(ctx context.Context, n *node, _ *durationpb.Duration) (*pb.StatusResponse, error) {
 		return n.Status(ctx, &pb.StatusRequest{Processor: processor})
 	})

@@ -3,6 +3,7 @@ package config
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -59,6 +60,26 @@ func checkCharacters(text string) *Mistake {
 		if at := strings.IndexFunc(line, func(r rune) bool { return unicode.IsControl(r) && r != '\t' }); at >= 0 {
 			r, _ := utf8.DecodeRuneInString(line[at:])
 			return &Mistake{Line: i + 1, Message: fmt.Sprintf("the line holds the control character %U; remove it", r)}
+		}
+	}
+	return nil
+}
+
+// pasted holds what comes along with text copied from a page, and what YAML
+// would report on another line or as another mistake.
+var pasted = []struct {
+	pattern *regexp.Regexp
+	message string
+}{
+	{regexp.MustCompile("(?m)^```"), "the line is a Markdown fence; remove it"},
+	{regexp.MustCompile(`(?m)^//`), `a comment starts with "#", not "//"`},
+	{regexp.MustCompile(`(?m)^[ -]*(\w+: *)?\x{A0}`), "the line is laid out with no-break spaces (U+00A0); use plain spaces"},
+}
+
+func checkPasted(text string) *Mistake {
+	for _, p := range pasted {
+		if at := p.pattern.FindStringIndex(text); at != nil {
+			return &Mistake{Line: 1 + strings.Count(text[:at[0]], "\n"), Message: p.message}
 		}
 	}
 	return nil

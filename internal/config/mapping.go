@@ -123,8 +123,6 @@ func (m *mapping) unknown(e entry) {
 		message = fmt.Sprintf("put a space after the colon of %q", name)
 	case m.node.Style&yaml.FlowStyle != 0 && isNull(e.value) && e.value.Value == "":
 		message = "a key has no value; between { and }, put quotes around text that holds a comma"
-	case strings.HasPrefix(name, "\u00a0"):
-		message = "the line is indented with no-break spaces (U+00A0); use plain spaces"
 	}
 	m.note(e.key.Line, m.at, message)
 	if _, present := m.spots[m.at.key(meant)]; meant != "" && !present {

@@ -89,7 +89,8 @@ func convert[T any](v value, dst *T, what string, parse func(string) (T, bool)) 
 
 func (v value) number(dst *int) {
 	convert(v, dst, "a whole number", func(text string) (int, bool) {
-		n, err := strconv.Atoi(strings.ReplaceAll(text, "_", ""))
+		// Programs that write JSON may spell 2 as 2.0. But 2.000 may mean two thousand.
+		n, err := strconv.Atoi(strings.ReplaceAll(strings.TrimSuffix(text, ".0"), "_", ""))
 		return n, err == nil
 	})
 }

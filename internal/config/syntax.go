@@ -25,6 +25,9 @@ func parseDocument(data []byte) (*yaml.Node, *Mistake) {
 	if mistake != nil {
 		return nil, mistake
 	}
+	if mistake := checkPasted(text); mistake != nil {
+		return nil, mistake
+	}
 	if json.Valid([]byte(text)) {
 		text = jsonAsYAML(text)
 	}
@@ -90,14 +93,12 @@ func startsEarlier(load *yaml.LoadError) bool {
 // explain adds the likely cause to the parser's message. It never quotes the
 // line, which may hold a password.
 func explain(load *yaml.LoadError, line string) string {
-	indentation := line[:len(line)-len(strings.TrimLeft(line, " \t\u00a0"))]
+	indentation := line[:len(line)-len(strings.TrimLeft(line, " \t"))]
 	switch message := load.Message; {
 	case strings.Contains(message, "anchor"), strings.Contains(load.ContextMsg, "alias"):
 		return `"*" refers to an anchor that is not defined above; put quotes around text that starts with "*"`
 	case strings.Contains(indentation, "\t"):
 		return "the line is indented with a tab; use spaces"
-	case strings.Contains(indentation, "\u00a0"):
-		return "the line is indented with no-break spaces (U+00A0); use plain spaces"
 	case strings.Contains(message, "mapping values are not allowed"):
 		return `a colon is out of place; check the indentation, and put quotes around text that holds ": "`
 	case strings.Contains(message, "cannot start any token"), strings.Contains(load.ContextMsg, "tag"):

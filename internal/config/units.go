@@ -73,6 +73,11 @@ func parseStart(text string) (Start, bool) {
 	if text == FromStart || text == FromEnd {
 		return Start{At: text}, true
 	}
-	t, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(text), " ", "T", 1))
-	return Start{At: FromTime, Time: t.UTC()}, err == nil
+	// The shorter zones are how date(1) and Postgres print them.
+	for _, zone := range []string{"Z07:00", "Z0700", "Z07"} {
+		if t, err := time.Parse("2006-01-02T15:04:05"+zone, strings.Replace(strings.ToUpper(text), " ", "T", 1)); err == nil {
+			return Start{At: FromTime, Time: t.UTC()}, true
+		}
+	}
+	return Start{}, false
 }

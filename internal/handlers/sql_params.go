@@ -45,6 +45,10 @@ func (s *sqlSource) isBody() bool { return s.own == nil && s.field == 0 }
 func (s *sqlSource) value(ctx context.Context, e *event.Event) (v expr.Value, present bool, err error) {
 	switch {
 	case s.own != nil:
+		// An expression that reads more than the payload may know how to do without it.
+		if e.PayloadError != "" && s.own.Fields() == expr.FieldPayload {
+			return v, false, fmt.Errorf("params.%s: %w", s.name, expr.UnusablePayload(e))
+		}
 		if v, err = s.own.Eval(ctx, e); err != nil {
 			return v, false, fmt.Errorf("params.%s: %w", s.name, err)
 		}

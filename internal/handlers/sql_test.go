@@ -133,7 +133,7 @@ func TestSQLUnusablePayloadFailsOnlyWhatNeedsIt(t *testing.T) {
 	e := sqlEvent(`"{cut"`)
 	e.Body, e.PayloadError = []byte("{cut"), "the JSON ends too early"
 	for _, source := range []string{"@payload", "@payload.a", "@a", "a FROM @events", "payload FROM @events"} {
-		expectSQLError(t, f.run(sqlAction(t, "INSERT INTO o (t) SELECT "+source, "a", ".payload.a"), e), "the JSON ends too early")
+		expectSQLError(t, f.run(sqlAction(t, "INSERT INTO o (t) SELECT "+source, "a", ".payload.a? // 0"), e), "the JSON ends too early")
 	}
 	f.mustRun(sqlAction(t, "INSERT INTO o (t) VALUES (@body), (@kind); INSERT INTO o (t) SELECT id FROM @events", "a", ".payload.a", "kind", ".type"), e)
 	f.expect("SELECT t FROM o", "{cut, paid, urn:e:1")

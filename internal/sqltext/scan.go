@@ -1,8 +1,10 @@
 package sqltext
 
 import (
+	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // scanner cuts SQL into tokens by the lexical rules of Postgres, with
@@ -45,6 +47,18 @@ func (s *scanner) take(accept func(byte) bool) string {
 		s.pos++
 	}
 	return s.sql[start:s.pos]
+}
+
+// name refuses characters that look like a space or like nothing. Postgres takes
+// them for letters, and in a path they would give NULL without a word.
+func (s *scanner) name(accept func(byte) bool) string {
+	name := s.take(accept)
+	for _, r := range name {
+		if s.err == nil && (unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff') {
+			s.err = errorAt(s.sql, s.pos, fmt.Sprintf("the SQL holds the invisible character %U; use a plain space", r))
+		}
+	}
+	return name
 }
 
 func (s *scanner) unclosed(start int, what string) {
@@ -100,7 +114,7 @@ func (s *scanner) token() token {
 	case c == '@' && isNameStart(s.peek(1)):
 		return s.parameter()
 	case isNameStart(c):
-		return token{kind: word, text: foldCase(s.take(isWordPart))}
+		return token{kind: word, text: foldCase(s.name(isWordPart))}
 	case isDigit(c):
 		s.take(func(c byte) bool { return isDigit(c) || c == '.' })
 		return token{kind: literal}
@@ -184,7 +198,7 @@ func (s *scanner) operator() token {
 // parameter reads @name and any steps after it: .name, ."any text" or [0].
 func (s *scanner) parameter() token {
 	s.pos++
-	t := token{kind: parameter, text: s.take(isNamePart)}
+	t := token{kind: parameter, text: s.name(isNamePart)}
 	for {
 		step, ok := s.step()
 		if !ok {
@@ -199,7 +213,7 @@ func (s *scanner) step() (string, bool) {
 	switch {
 	case s.peek(0) == '.' && isNamePart(s.peek(1)):
 		s.pos++
-		return s.take(isNamePart), true
+		return s.name(isNamePart), true
 	case s.at(`."`):
 		s.pos++
 		return s.quotedName(), true

@@ -42,15 +42,17 @@ func TestSplitCutsOnlyAtSemicolonsThatEndAStatement(t *testing.T) {
 func TestMalformedSQLIsReportedWhereItStarts(t *testing.T) {
 	t.Parallel()
 	for piece, want := range map[string]string{
-		"'a":       "a string is never closed",
-		`E'a\'`:    "a string is never closed",
-		`"a`:       "a quoted name is never closed",
-		`@a."b`:    "a quoted name is never closed",
-		"/* /* */": "a comment is never closed",
-		"$a$ $b$":  "a dollar-quoted string is never closed",
-		"(1":       "a parenthesis is never closed",
-		"1)":       "a closing parenthesis has no opening one",
-		"\x00":     "SQL cannot hold a NUL character",
+		"'a":         "a string is never closed",
+		`E'a\'`:      "a string is never closed",
+		`"a`:         "a quoted name is never closed",
+		`@a."b`:      "a quoted name is never closed",
+		"/* /* */":   "a comment is never closed",
+		"$a$ $b$":    "a dollar-quoted string is never closed",
+		"@a.b\u00a0": "the SQL holds the invisible character U+00A0; use a plain space",
+		"a\u200bb":   "the SQL holds the invisible character U+200B; use a plain space",
+		"(1":         "a parenthesis is never closed",
+		"1)":         "a closing parenthesis has no opening one",
+		"\x00":       "SQL cannot hold a NUL character",
 	} {
 		_, err := Split("SELECT\n" + piece + "\n, 2")
 		if got, ok := errors.AsType[*Error](err); !ok || *got != (Error{Line: 2, Message: want}) {

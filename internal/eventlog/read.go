@@ -79,18 +79,11 @@ func IDs(streams []Stream) []int32 {
 func collect(rows pgx.Rows, q Query) (Page, error) {
 	defer rows.Close()
 	var (
-		page  = Page{Last: q.After}
-		d     decoder
-		block []event.Event
+		page = Page{Last: q.After}
+		d    decoder
 	)
 	for !page.More && rows.Next() {
-		if len(block) == 0 {
-			// Blocks start small, since a live reader mostly finds one event.
-			block = make([]event.Event, min(max(len(page.Events), 1), 64))
-		}
-		e := &block[0]
-		block = block[1:]
-		stream := d.decodeEvent(e, rows.RawValues(), len(page.Events)+1)
+		e, stream := d.decodeEvent(rows.RawValues())
 		for _, s := range q.Streams {
 			if s.ID == stream {
 				e.Stream = s.Name

@@ -89,27 +89,23 @@ func appendField[T string | []byte](buf []byte, value T, present bool) []byte {
 	return append(binary.BigEndian.AppendUint32(buf, uint32(len(value))), value...)
 }
 
-// decoder turns rows into events with few allocations: neighbours share their
-// repeated strings and the blocks that hold their bytes.
-type decoder struct {
-	previous event.Event
-	block    []byte
-}
+// decoder turns rows into events. Neighbours share their repeated strings and
+// nothing else, so an event that waits in a queue keeps no other alive.
+type decoder struct{ eventType, contentType string }
 
-// decodeEvent fills e from a row of readColumns, and returns its stream's number.
-func (d *decoder) decodeEvent(e *event.Event, row [][]byte, rowsLeft int) int32 {
-	e.Position, e.Number = decodeInt(row[0]), decodeInt(row[1])
-	e.LoggedAt, e.Time = decodeTime(row[2]), decodeTime(row[3])
-	e.Identity = event.Identity(row[5])
-	e.ID = string(row[6])
-	e.Type = shared(&d.previous.Type, row[7])
+// decodeEvent returns the event in a row of readColumns, and its stream's number.
+func (d *decoder) decodeEvent(row [][]byte) (*event.Event, int32) {
+	e := &event.Event{
+		Position: decodeInt(row[0]), Number: decodeInt(row[1]), LoggedAt: decodeTime(row[2]), Time: decodeTime(row[3]),
+		Identity: event.Identity(row[5]), ID: string(row[6]), Type: shared(&d.eventType, row[7]),
+		ContentType: shared(&d.contentType, row[9]), PayloadError: string(row[13]),
+	}
 	if row[8] != nil {
 		e.Aggregate = new(string(row[8]))
 	}
-	e.ContentType = shared(&d.previous.ContentType, row[9])
-	e.Payload, e.Metadata, e.Body = d.keep(row[10], rowsLeft), d.keep(row[11], rowsLeft), d.keep(row[12], rowsLeft)
-	e.PayloadError = string(row[13])
-	return int32(binary.BigEndian.Uint32(row[4]))
+	block := make([]byte, 0, len(row[10])+len(row[11])+len(row[12]))
+	e.Payload, e.Metadata, e.Body = keep(&block, row[10]), keep(&block, row[11]), keep(&block, row[12])
+	return e, int32(binary.BigEndian.Uint32(row[4]))
 }
 
 func decodeInt(field []byte) int64 { return int64(binary.BigEndian.Uint64(field)) }
@@ -125,15 +121,11 @@ func shared(previous *string, field []byte) string {
 	return *previous
 }
 
-func (d *decoder) keep(field []byte, rowsLeft int) []byte {
-	const blockSize = 16 << 10
+func keep(block *[]byte, field []byte) []byte {
 	if field == nil {
 		return nil
 	}
-	if d.block == nil || len(field) > cap(d.block)-len(d.block) {
-		d.block = make([]byte, 0, max(len(field), min(blockSize, len(field)*rowsLeft)))
-	}
-	start := len(d.block)
-	d.block = append(d.block, field...)
-	return d.block[start:len(d.block):len(d.block)]
+	start := len(*block)
+	*block = append(*block, field...)
+	return (*block)[start:len(*block):len(*block)]
 }

@@ -4,13 +4,16 @@ FUZZTIME ?= 1m
 TOOLS := bin/tools
 PROTO_TOOLS := $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 
-.PHONY: help build test race fuzz bench lint lint-proto generate check-generated
+.PHONY: help build dist test race fuzz bench lint lint-proto generate check-generated
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build both programs into bin/
 	go build -o bin/ ./cmd/...
+
+dist: ## Write release archives to dist/; PLATFORMS=linux/amd64 narrows them
+	sh deploy/dist.sh
 
 test: ## Run the tests; PKG=./internal/segments narrows this and the next four
 	go test $(PKG)

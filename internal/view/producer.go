@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/processord/processord/internal/atomsource/atom"
 	"github.com/processord/processord/internal/atomsource/feedhttp"
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/database"
@@ -104,7 +105,10 @@ func (p *producer) takeTurn(ctx context.Context, q question) (done func(), err e
 
 // ask returns only answers that are fit to be kept for good.
 func (p *producer) ask(ctx context.Context, e *event.Event, wanted string) (answer, error) {
-	link, _ := expr.Lookup(e.MetadataJSON(), []string{"links", "self"})
+	link, found := expr.Lookup(e.MetadataJSON(), []string{atom.ProducerLink})
+	if !found {
+		link, _ = expr.Lookup(e.MetadataJSON(), []string{"links", "self"})
+	}
 	if !link.IsString() {
 		return answer{}, errors.New("the entry has no self link to ask; give the cast a payload expression instead of ask_producer")
 	}
@@ -139,6 +143,8 @@ func blame(err error) error {
 	switch {
 	case answered && status.Code == http.StatusNotAcceptable:
 		return errors.New("the producer does not offer that type (HTTP 406); correct the cast's to, or give it a payload expression")
+	case answered && status.Code == http.StatusForbidden: // the feed's credentials, which all entries share
+		return unavailable(err)
 	case answered && handlers.VerdictOfStatus(status.Code) == handlers.ByPolicy, errors.Is(err, feedhttp.ErrTooLarge):
 		return err
 	}

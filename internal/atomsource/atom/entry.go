@@ -59,6 +59,7 @@ func (e *Entry) Event(readAt time.Time) event.Event {
 	e.Content.Fill(&ev)
 	if e.Extension != nil {
 		e.Extension.fill(&ev)
+		ev.Metadata = withProducerLink(ev.Metadata, e.Links.Href("self"))
 		return ev
 	}
 	ev.Type, ev.ContentType, ev.Metadata = e.eventType(), e.ContentType, e.metadata()

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/processord/processord/internal/database"
@@ -166,6 +167,9 @@ func (e *NewEvent) problem() string {
 		return "its payload is not valid JSON in UTF-8"
 	case !emptyOrJSON(e.Metadata):
 		return "its metadata is not valid JSON in UTF-8"
+	case !json.Valid(slices.Concat([]byte("["), e.Metadata, []byte("]"))):
+		// A served feed nests it one level deeper, and could never be written past it.
+		return "its metadata is nested too deeply"
 	}
 	return ""
 }

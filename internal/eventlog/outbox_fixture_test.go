@@ -70,15 +70,7 @@ type application struct {
 	t *testing.T
 }
 
-func (p *publishing) connect() application {
-	p.t.Helper()
-	conn, err := pgx.Connect(p.t.Context(), p.URL)
-	if err != nil {
-		p.t.Fatal(err)
-	}
-	p.t.Cleanup(func() { _ = conn.Close(context.Background()) })
-	return application{conn, p.t}
-}
+func (p *publishing) connect() application { return connectTo(p.t, p.URL) }
 
 func (a application) run(sql string, args ...any) {
 	a.t.Helper()

@@ -67,6 +67,9 @@ func TestAnIDEntersAStreamOnce(t *testing.T) {
 	}
 }
 
+// deepest is nested as deeply as encoding/json allows.
+var deepest = `{"a":` + strings.Repeat("[", 9999) + strings.Repeat("]", 9999) + "}"
+
 func TestBadCallsFailInSQL(t *testing.T) {
 	t.Parallel()
 	p := newPublishing(t)
@@ -85,6 +88,9 @@ func TestBadCallsFailInSQL(t *testing.T) {
 		if _, err := app.Exec(t.Context(), "SELECT processord.publish("+arguments+")"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("publish(%s): got %v, want %q", arguments, err, want)
 		}
+	}
+	if _, err := app.Exec(t.Context(), `SELECT processord.publish('orders', 't', NULL, NULL, $1::text::jsonb)`, deepest); !strings.HasPrefix(database.Code(err), "54") {
+		t.Errorf("deep metadata: got %v", err)
 	}
 	app.run(`SELECT processord.publish('orders', 't', repeat('x', $1), NULL)`, eventlog.MaxEventSize-1)
 }
@@ -109,6 +115,7 @@ func TestBadCallsFailInGoAndPublishNothing(t *testing.T) {
 		{Type: "t", Payload: []byte(`{"a":`)},
 		{Type: "t", Payload: []byte("\"\xff\"")},
 		{Type: "t", Metadata: []byte(` [] `)},
+		{Type: "t", Metadata: []byte(deepest)},
 		{Type: "t", Aggregate: new(strings.Repeat("x", eventlog.MaxEventSize))},
 	} {
 		if _, err := p.publish("orders", good, bad); !errors.Is(err, eventlog.ErrInvalidEvent) || !strings.HasPrefix(err.Error(), "event 2 of 2: ") {

@@ -66,6 +66,9 @@ BEGIN
     ELSIF jsonb_typeof(metadata) NOT IN ('object', 'null') THEN
         RAISE 'invalid event: its metadata must be a JSON object, not of type %', jsonb_typeof(metadata)
             USING ERRCODE = 'invalid_parameter_value';
+    ELSIF octet_length(metadata_text) > 10000 AND metadata @? 'strict $.**{9999}' THEN
+        -- A served feed could never be written past such an event.
+        RAISE 'invalid event: its metadata is nested too deeply' USING ERRCODE = 'program_limit_exceeded';
     ELSIF size > 4194304 THEN
         RAISE 'invalid event: it is too large, with % bytes where the limit is 4 MiB; publish a reference to the data instead', size
             USING ERRCODE = 'program_limit_exceeded';

@@ -78,6 +78,7 @@ func showsMarkupAsText(t *testing.T, page *browsertest.Page, c *cluster) {
 	page.Await(`text(".finding pre")`, strings.Repeat(markup+"|", 6)+markup)
 	page.Await(`all("main img, #made").length`, "0")
 	page.Await(`text(".finding.bad:first-child .command")`, "processorctl events payments --from 198509 --limit 1|processorctl pause balances")
+	page.Await(`text(".finding li p").includes("\\u202e")`, "true")
 	page.Shoot("markup")
 
 	script := `processorctl() { printf '%s|' "$5"; };` + page.Eval(`all(".finding.warn li .command:first-child").map((c) => c.textContent).join(";")`)

@@ -2,6 +2,7 @@
 
 import { h } from "./dom.js";
 import { ago, commandLine, count, plural } from "./format.js";
+import { samplesOf } from "./memory.js";
 
 // A broken table fails every segment alike.
 const shownFailures = 3;
@@ -39,8 +40,11 @@ function failure(p) {
   };
 }
 
+// A handover or a merge ends by itself within moments, and should not push the page about.
+const staysUnsettled = (p) => samplesOf(p.name).slice(-4).every((s) => s.unsettled);
+
 function unowned(p) {
-  return p.state === "unowned" && {
+  return p.state === "unowned" && staysUnsettled(p) && {
     key: `unowned ${p.name}`,
     tone: "bad",
     title: `${p.name} has ${plural(p.segments.filter((s) => !s.owner).length, "segment")} that no node holds`,
@@ -57,7 +61,7 @@ function deadLetters(p, letters, now) {
     title: `${p.name} has ${plural(p.dead_letters, "dead letter")}`,
     items: listed.map((l) => ({
       key: l.position,
-      title: `Key ${l.key}: event ${l.event_id} at position ${count(l.position)}${l.parked_at ? `, parked ${ago(l.parked_at, now)}` : ""}`,
+      title: `Key "${l.key}": event ${l.event_id} at position ${count(l.position)}${l.parked_at ? `, parked ${ago(l.parked_at, now)}` : ""}`,
       detail: l.error,
       commands: ["retry", "skip"].map((verb) => ["dlq", verb, p.name, "--key", l.key]),
     })),
@@ -73,7 +77,7 @@ function standing(p) {
       title: `No live node has the processor ${p.name} in its configuration`, commands: [["remove", "processor", p.name]],
     }),
     p.paused && finding("paused", { title: `${p.name} is paused`, commands: [["resume", p.name]] }),
-    p.warning && finding("warning", { title: p.name, detail: p.warning, commands: [["status", p.name]] }),
+    p.warning && staysUnsettled(p) && finding("warning", { title: p.name, detail: p.warning, commands: [["status", p.name]] }),
   ];
 }
 

@@ -27,7 +27,7 @@ function judge({ processors, streams }, found) {
   if (found.length > 0) {
     return { tone: found[0].tone, text: `${plural(found.length, "thing")} ${found.length === 1 ? "needs" : "need"} attention` };
   }
-  for (const state of ["replaying", "starting", "catching up"]) {
+  for (const state of ["unowned", "replaying", "starting", "catching up"]) {
     const busy = processors.filter((p) => p.state === state);
     if (busy.length > 0) {
       return { tone: "busy", text: busy.length === 1 ? `${busy[0].name} is ${state}` : `${busy.length} processors are ${state}` };

@@ -4,6 +4,10 @@
 
 const svgTags = new Set(["svg", "path", "line"]);
 
+// Control characters would hide, and marks of direction would turn the words after them around.
+const invisible = /[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
+const escaped = (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`;
+
 // h("p.note", {title: "…"}, "text", …). Besides attributes, props may hold key,
 // vars (custom properties) and onclick. Children that are false, null or "" are left out.
 export function h(selector, props, ...children) {
@@ -12,7 +16,7 @@ export function h(selector, props, ...children) {
   attributes.class = [...classes, attributes.class].filter(Boolean).join(" ") || null;
   children = children.flat(Infinity)
     .filter((child) => child || child === 0)
-    .map((child) => (child.tag ? child : String(child)));
+    .map((child) => (child.tag ? child : String(child).replace(invisible, escaped)));
   return { tag, key, vars, onclick, attributes, children };
 }
 

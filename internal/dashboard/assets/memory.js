@@ -41,7 +41,8 @@ export function record(status) {
   const time = Date.parse(status.time) / 1000;
   samples = new Map(status.processors.map((p) => {
     const earlier = samplesOf(p.name).filter((s) => s.time < time && s.time >= time - plottedSeconds);
-    return [p.name, [...earlier, { time, lag: Number(p.lag), rate: p.rate, remaining: Number(p.replay_remaining) }]];
+    const unsettled = p.state === "unowned" || p.warning !== "";
+    return [p.name, [...earlier, { time, lag: Number(p.lag), rate: p.rate, remaining: Number(p.replay_remaining), unsettled }]];
   }));
   assignColours(status.nodes.map((node) => node.id));
 }

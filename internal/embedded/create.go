@@ -54,7 +54,7 @@ func (s *Server) create(ctx context.Context, o Options) error {
 
 // command prepares a Postgres program to work on the data directory.
 func (s *Server) command(ctx context.Context, program string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, s.programs.path(program), args...)
+	cmd := exec.CommandContext(ctx, s.programs.path(program), args...) //nolint:gosec // The programs are this package's choice.
 	cmd.Stdout, cmd.Stderr = s.dir.log, s.dir.log
 	cmd.ExtraFiles = []*os.File{s.dir.home}
 	// PGPORT and its like are meant for some other server, and without a valid

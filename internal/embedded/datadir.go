@@ -59,7 +59,7 @@ func openDataDir(ctx context.Context, path string) (*dataDir, error) {
 }
 
 func (d *dataDir) open(ctx context.Context) (err error) {
-	if err := os.MkdirAll(d.path, 0o755); err != nil {
+	if err := os.MkdirAll(d.path, 0o755); err != nil { //nolint:gosec // The account has to reach its own folder in it.
 		return err
 	}
 	if d.lock, err = claim(filepath.Join(d.path, lockFile)); err != nil {

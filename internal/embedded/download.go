@@ -65,7 +65,7 @@ func (s programSource) fetchOnce(ctx context.Context, version embeddedpostgres.P
 	if s.cache == "" {
 		return errors.New("$HOME is not set, so there is nowhere to keep it")
 	}
-	if err := os.MkdirAll(s.cache, 0o755); err != nil {
+	if err := os.MkdirAll(s.cache, 0o755); err != nil { //nolint:gosec // The account has to reach the programs.
 		return err
 	}
 	lock, err := os.Open(s.cache)
@@ -90,7 +90,7 @@ func (s programSource) fetchOnce(ctx context.Context, version embeddedpostgres.P
 	if err := s.fetch(ctx, version, scratch, unpacked); err != nil {
 		return err
 	}
-	if err := errors.Join(os.Chmod(s.cache, 0o755), openToAll(unpacked)); err != nil {
+	if err := errors.Join(os.Chmod(s.cache, 0o755), openToAll(unpacked)); err != nil { //nolint:gosec // The account has to reach the programs.
 		return err
 	}
 	return os.Rename(unpacked, dir)
@@ -125,6 +125,6 @@ func openToAll(dir string) error {
 		if err != nil || entry.Type() == fs.ModeSymlink {
 			return err
 		}
-		return os.Chmod(path, 0o755)
+		return os.Chmod(path, 0o755) //nolint:gosec // The programs hold no secret.
 	})
 }

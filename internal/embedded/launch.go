@@ -65,7 +65,7 @@ func (s *Server) ready() (bool, error) {
 func FreePort() int {
 	const first, count, attempts = 20000, 10000, 100
 	for attempt := 1; ; attempt++ {
-		if port := first + rand.IntN(count); portIsFree(port) || attempt == attempts {
+		if port := first + rand.IntN(count); portIsFree(port) || attempt == attempts { //nolint:gosec // A port is no secret.
 			return port
 		}
 	}

@@ -13,7 +13,7 @@ import (
 // claim locks a file for as long as this process lives, or until release, and
 // leaves the process id in it for whoever comes second.
 func claim(path string) (*os.File, error) {
-	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o644)
+	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}

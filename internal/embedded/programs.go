@@ -90,7 +90,7 @@ func (s programSource) probe(ctx context.Context, dir string) (programs, error) 
 		return p, err
 	}
 	var output strings.Builder
-	cmd := exec.CommandContext(ctx, p.path("postgres"), "--version")
+	cmd := exec.CommandContext(ctx, p.path("postgres"), "--version") //nolint:gosec // The folder is this package's choice.
 	cmd.Stdout = &output
 	err := s.account.Run(cmd)
 	if match := versionText.FindStringSubmatch(output.String()); err == nil && match != nil {

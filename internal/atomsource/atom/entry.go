@@ -103,7 +103,7 @@ func (e *Entry) Digest() int64 {
 		deleted = 1
 	}
 	parts := [...]uint64{
-		uint64(t.UnixMicro()), deleted, categories, //nolint:gosec // Only the bits matter.
+		uint64(t.UnixMicro()), deleted, categories,
 		xxhash.Sum64String(e.Title), xxhash.Sum64String(e.Summary),
 		xxhash.Sum64String(e.ContentType), xxhash.Sum64(e.Content.JSON),
 	}
@@ -111,5 +111,5 @@ func (e *Entry) Digest() int64 {
 	for i, part := range parts {
 		binary.LittleEndian.PutUint64(buf[8*i:], part)
 	}
-	return int64(xxhash.Sum64(buf[:])) //nolint:gosec // Only the bits matter.
+	return int64(xxhash.Sum64(buf[:]))
 }

@@ -91,7 +91,7 @@ func loadTLS(files config.TLS) (anonymous, identified *tls.Config, err error) {
 }
 
 func loadRoots(path string) (*x509.CertPool, error) {
-	pem, err := os.ReadFile(path) //nolint:gosec // The operator names the file.
+	pem, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}

@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"mime"
 	"net/http"
-	"strings"
 	"sync"
 
 	"golang.org/x/net/http/httpguts"
@@ -128,9 +126,7 @@ func (p *producer) ask(ctx context.Context, e *event.Event, wanted string) (answ
 		}
 		return answer{}, err
 	}
-	if isGeneric(a.contentType) && payload.KindOf(wanted) != payload.Unknown {
-		a.contentType = wanted
-	}
+	a.contentType = bestLabel(a.contentType, wanted)
 	if problem := a.content().Problem; problem != "" {
 		return answer{}, fmt.Errorf("the producer's answer is unusable: %s", problem)
 	}
@@ -159,37 +155,4 @@ func unavailable(err error) error {
 		return nil
 	}
 	return &handlers.Error{Err: err, Verdict: handlers.Unavailable, After: feedhttp.RetryAfter(err)}
-}
-
-// isGeneric reports whether a label says nothing of an event's version.
-func isGeneric(label string) bool {
-	switch payload.MediaType(label) {
-	case "", "application/json", "application/xml", "text/xml", "text/plain", "application/octet-stream":
-		return true
-	}
-	return false
-}
-
-// isOtherType notices a producer that ignores Accept, as far as its label shows that.
-func isOtherType(label, wanted string) bool {
-	name, wantedName := payload.MediaType(label), payload.MediaType(wanted)
-	switch {
-	case name == wantedName:
-		return parametersDiffer(label, wanted)
-	case name == "text/html" || name == "application/atom+xml":
-		return true
-	}
-	return !isGeneric(label) && (strings.Contains(wantedName, "/") || payload.KindOf(wanted) != payload.Unknown)
-}
-
-// parametersDiffer is for types such as application/vnd.shop.paid+json;version=2.
-func parametersDiffer(a, b string) bool {
-	_, ofA, _ := mime.ParseMediaType(a)
-	_, ofB, _ := mime.ParseMediaType(b)
-	for name, value := range ofA {
-		if other, both := ofB[name]; both && name != "charset" && !strings.EqualFold(value, other) {
-			return true
-		}
-	}
-	return false
 }

@@ -61,8 +61,8 @@ func (outbox) Run(ctx context.Context, w *Writer) error {
 
 type mover struct {
 	w *Writer
-	// reached and seen say where the next move starts to look. They change only with the
-	// Writer's version, so a database that has lost commits refuses them.
+	// reached and seen say where the next move starts to look. reached changes only with
+	// the Writer's version, so a database that has lost a move refuses it.
 	reached int64
 	seen    *string
 	// unnotified is the last time at which a publisher may have decided not to notify.

@@ -90,6 +90,37 @@ func TestALateBacklogIsMovedInOrderAndInBoundedBatches(t *testing.T) {
 	}
 }
 
+func TestAnOldTransactionDoesNotMakeMovesReadWhatWasMovedBefore(t *testing.T) {
+	t.Parallel()
+	p := newPublishing(t)
+	old, app := p.connect(), p.connect()
+	old.run("BEGIN ISOLATION LEVEL REPEATABLE READ")
+	old.publish("open")
+	app.run(`SELECT processord.publish('orders', 'moved', NULL, NULL) FROM generate_series(1, 1000)`)
+	const (
+		move = `SELECT reached, seen, moved FROM processord.stream_heads h, LATERAL processord.move_outbox(
+			h.stream, 'orders', h.session, h.epoch, h.version, h.version + 1, 2000, 1000000, 3, '1s', $1, $2)`
+		read = `SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) FROM pg_index WHERE indrelid = 'processord.outbox'::regclass`
+	)
+	var (
+		reached, moved int64
+		seen           *string
+	)
+	for _, want := range []int64{1000, 1, 1} {
+		app.run("BEGIN")
+		before, _ := strconv.Atoi(app.text(read))
+		if err := app.QueryRow(t.Context(), move, reached, seen).Scan(&reached, &seen, &moved); err != nil {
+			t.Fatal(err)
+		}
+		after, _ := strconv.Atoi(app.text(read))
+		if entries := int64(after - before); moved != want || entries < want || entries > 10*want {
+			t.Errorf("moving %d of %d rows read %d index entries", moved, want, entries)
+		}
+		app.run("COMMIT")
+		app.publish("new")
+	}
+}
+
 func TestAnIdleMoverWritesNothing(t *testing.T) {
 	t.Parallel()
 	p := newPublishing(t)

@@ -106,7 +106,6 @@ SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off
 SET plan_cache_mode = force_generic_plan SET lock_timeout = '1s' AS $$
 DECLARE
     before      pg_snapshot := seen::pg_snapshot;
-    snapshot    pg_snapshot;
     numbers     bigint[];
     last_number bigint;
 BEGIN
@@ -121,7 +120,9 @@ BEGIN
     WITH late AS (
         (SELECT stream, number FROM processord.outbox WHERE publisher >= pg_snapshot_xmax(before) OFFSET 0)
         UNION ALL
-        (SELECT stream, number FROM processord.outbox WHERE publisher = ANY (ARRAY(SELECT pg_snapshot_xip(before))) OFFSET 0)
+        (SELECT stream, number FROM processord.outbox WHERE publisher = ANY (ARRAY(
+            SELECT x FROM pg_snapshot_xip(before) x WHERE pg_visible_in_snapshot(x, pg_current_snapshot())
+        )) OFFSET 0)
     ), next AS (
         SELECT number, publisher,
                octet_length(type) + coalesce(octet_length(aggregate), 0)
@@ -130,9 +131,9 @@ BEGIN
         WHERE stream = in_stream AND number >= least(reached + 1, (SELECT min(number) FROM late WHERE stream = in_stream))
         ORDER BY number LIMIT max_rows
     )
-    SELECT pg_current_snapshot(), array_agg(number ORDER BY number), count(*), count(DISTINCT publisher),
+    SELECT pg_current_snapshot()::text, array_agg(number ORDER BY number), count(*), count(DISTINCT publisher),
            count(*) = max_rows OR coalesce(sum(size), 0) >= max_bytes
-    INTO snapshot, numbers, moved, publishers, more
+    INTO seen, numbers, moved, publishers, more
     FROM (SELECT *, sum(size) OVER (ORDER BY number) - size AS ahead FROM next) sized WHERE ahead < max_bytes;
     appended := 0;
     IF moved = 0 THEN
@@ -176,7 +177,6 @@ BEGIN
         PERFORM pg_notify((parse_ident($name$processord.outbox$name$))[1], 'log ' || stream_name);
     END IF;
     reached := CASE WHEN more THEN numbers[moved] ELSE greatest(reached, numbers[moved]) END;
-    seen := snapshot::text;
 END $$;
 
 REVOKE ALL ON FUNCTION processord.publish, processord.open_outbox, processord.move_outbox FROM PUBLIC;

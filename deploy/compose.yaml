@@ -23,7 +23,7 @@ x-node: &node
   read_only: true
   cap_drop: [ALL]
   restart: unless-stopped
-  stop_grace_period: 45s
+  stop_grace_period: 30s
 
 services:
   postgres:

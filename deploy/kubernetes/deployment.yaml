@@ -24,7 +24,7 @@ spec:
         prometheus.io/port: "7401"
     spec:
       # Time to finish the batches in hand and give up the claims.
-      terminationGracePeriodSeconds: 45
+      terminationGracePeriodSeconds: 30
       automountServiceAccountToken: false
       # Service links are variables named PROCESSORD_*, as the flags' are.
       enableServiceLinks: false

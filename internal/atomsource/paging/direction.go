@@ -72,7 +72,7 @@ func (s Survey) Older(head *atom.Page) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if rels[toNewer] == next && rels[toOlder] == "" || OutlineOf(again).Same(OutlineOf(head)) {
+		if rels[toNewer] == Next && rels[toOlder] == "" || OutlineOf(again).Same(OutlineOf(head)) {
 			return "", &DirectionError{Rel: rels[toNewer], Forward: true}
 		}
 	}
@@ -81,6 +81,9 @@ func (s Survey) Older(head *atom.Page) (string, error) {
 	}
 	return rels[toOlder], nil
 }
+
+// Linked reports whether a page has a link that may lead to another page.
+func Linked(page *atom.Page) bool { return len(candidates(page)) > 0 }
 
 // candidates returns the relations of a page that may lead to a neighbour.
 func candidates(page *atom.Page) (rels []string) {
@@ -109,7 +112,7 @@ func (s Survey) probe(head *atom.Page, rel string) (heading, error) {
 		visited = append(visited, link.Href)
 		var err error
 		if page, err = s.Follow(page, link); page == nil {
-			if len(visited) == 1 && rel == next {
+			if len(visited) == 1 && rel == Next {
 				// This may be an older page that is failing, and must not pass for the feed's start.
 				verdict = unknown
 			}
@@ -125,7 +128,7 @@ func (s Survey) probe(head *atom.Page, rel string) (heading, error) {
 			}
 		}
 	}
-	if rel == next {
+	if rel == Next {
 		return unknown, nil
 	}
 	return verdict, nil

@@ -50,6 +50,9 @@ func OutlineOfID(id string) Outline { return Outline{ids: []uint64{xxhash.Sum64S
 // Empty reports whether the page has no entries.
 func (o Outline) Empty() bool { return len(o.ids) == 0 }
 
+// Several reports whether the page has more than one entry.
+func (o Outline) Several() bool { return len(o.ids) > 1 }
+
 // Same reports whether two pages list the same entries with the same times.
 func (o Outline) Same(other Outline) bool {
 	return slices.Equal(o.ids, other.ids) && slices.Equal(o.times, other.times)

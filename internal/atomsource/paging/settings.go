@@ -16,7 +16,8 @@ import (
 const (
 	// PrevArchive is the only relation whose direction a standard fixes (RFC 5005).
 	PrevArchive = "prev-archive"
-	next        = "next"
+	// Next leads to older pages at some producers, and to newer ones at others.
+	Next        = "next"
 	nextArchive = "next-archive"
 )
 
@@ -43,18 +44,18 @@ var dialects = map[string]Settings{
 		Fetch: expr.MustCompile(`.metadata.content_src // (.payload | strings | select(test("^/\\S+$")))`),
 	},
 	"atomhopper": {
-		Older: next,
+		Older: Next,
 		Order: config.NewestFirst,
 		Type:  expr.MustCompile(`first(.metadata.categories[]? | select(startswith("type:")) | ltrimstr("type:"))`),
 	},
 	"eventstore": {
-		Older: next,
+		Older: Next,
 		Order: config.NewestFirst,
 		Type:  expr.MustCompile(`.metadata.summary`),
 		Fetch: expr.MustCompile(`.metadata.links.alternate`),
 	},
 	"atomium": {
-		Older:       next,
+		Older:       Next,
 		Order:       config.NewestFirst,
 		AppendLinks: true,
 	},
@@ -95,7 +96,7 @@ func Recognize(page *atom.Page) string {
 // Where next runs out, next-archive continues it.
 func (s Settings) Link(page *atom.Page, rel string) (atom.Link, bool) {
 	link, found := page.Links.Find(rel)
-	if !found && rel == next {
+	if !found && rel == Next {
 		link, found = page.Links.Find(nextArchive)
 	}
 	if found && (s.AppendLinks || dialects[Recognize(page)].AppendLinks) {

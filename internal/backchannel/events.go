@@ -24,7 +24,7 @@ func connectEvents(ctx context.Context, e endpoint) (connection, error) {
 }
 
 func openEvents(ctx context.Context, e endpoint) (io.ReadCloser, error) {
-	answer, err := e.request(ctx, http.MethodGet, eventStream, "") //nolint:bodyclose // The caller closes it.
+	answer, err := e.request(ctx, http.MethodGet, eventStream, "")
 	if err != nil {
 		return nil, err
 	}

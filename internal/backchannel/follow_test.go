@@ -110,7 +110,7 @@ func TestFollowFindsAPlainWebSocketUnderEitherScheme(t *testing.T) {
 		if err != nil {
 			return
 		}
-		defer socket.CloseNow()
+		defer func() { _ = socket.CloseNow() }()
 		_ = socket.Write(r.Context(), websocket.MessageBinary, make([]byte, 1<<20))
 		_ = socket.Write(r.Context(), websocket.MessageText, nil)
 		<-socket.CloseRead(context.Background()).Done()
@@ -136,9 +136,10 @@ func TestOnlyAConfiguredBackchannelMayLeaveTheOriginAndItGetsNoCredentials(t *te
 		<-r.Context().Done()
 	})
 	own := listen(t, func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/hub/negotiate" {
+		switch r.URL.Path {
+		case "/hub/negotiate":
 			fmt.Fprintf(w, `{"url": %q}`, other)
-		} else if r.URL.Path == "/moved" {
+		case "/moved":
 			http.Redirect(w, r, other, http.StatusFound)
 		}
 	})
@@ -185,7 +186,7 @@ func hub(t *testing.T, transport string, script ...string) string {
 			if err != nil {
 				return
 			}
-			defer socket.CloseNow()
+			defer func() { _ = socket.CloseNow() }()
 			_, handshake, _ := socket.Read(r.Context())
 			talk(string(handshake), func(message string) { _ = socket.Write(r.Context(), websocket.MessageText, []byte(message)) })
 			<-socket.CloseRead(context.Background()).Done()

@@ -85,7 +85,7 @@ func (m *messages) Read(p []byte) (n int, err error) {
 				return 0, err
 			}
 		}
-		if n, err = m.current.Read(p); err == io.EOF {
+		if n, err = m.current.Read(p); err == io.EOF { //nolint:errorlint // A wrapped EOF is the end of the connection, not of a message.
 			m.current, err = nil, nil
 		}
 	}

@@ -98,7 +98,7 @@ func (f *fixture) get(url string, headers ...string) answer {
 	if err != nil {
 		f.t.Fatal(err)
 	}
-	for i := 0; i < len(headers); i += 2 {
+	for i := 0; i+1 < len(headers); i += 2 {
 		request.Header.Set(headers[i], headers[i+1])
 	}
 	response, err := http.DefaultClient.Do(request)

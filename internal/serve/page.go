@@ -141,11 +141,12 @@ func (f *feed) archive(ctx context.Context, _ http.ResponseWriter, r *http.Reque
 
 // etag is the same on every node that has the same configuration.
 func (f *feed) etag(kind string, a address) string {
-	parts := []string{kind, a.String(), "", ""}
-	for i, x := range []*expr.Expr{f.settings.Type, f.settings.Aggregate} {
-		if x != nil {
-			parts[2+i] = x.Canonical()
-		}
+	return fmt.Sprintf(`"%x"`, event.NewIdentity(f.name, kind, a.String(), spelling(f.settings.Type), spelling(f.settings.Aggregate)))
+}
+
+func spelling(x *expr.Expr) string {
+	if x == nil {
+		return ""
 	}
-	return fmt.Sprintf(`"%x"`, event.NewIdentity(f.name, parts...))
+	return x.Canonical()
 }

@@ -106,7 +106,8 @@ SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off
 SET plan_cache_mode = force_generic_plan SET lock_timeout = '1s' AS $$
 DECLARE
     before      pg_snapshot := seen::pg_snapshot;
-    numbers     bigint[];
+    batch       tid[];
+    batch_end   bigint;
     last_number bigint;
 BEGIN
     SELECT r.requested INTO request
@@ -124,16 +125,16 @@ BEGIN
             SELECT x FROM pg_snapshot_xip(before) x WHERE pg_visible_in_snapshot(x, pg_current_snapshot())
         )) OFFSET 0)
     ), next AS (
-        SELECT number, publisher,
+        SELECT ctid, number, publisher,
                octet_length(type) + coalesce(octet_length(aggregate), 0)
                + coalesce(octet_length(payload), 0) + coalesce(octet_length(metadata), 0) AS size
         FROM processord.outbox
         WHERE stream = in_stream AND number >= least(reached + 1, (SELECT min(number) FROM late WHERE stream = in_stream))
         ORDER BY number LIMIT max_rows
     )
-    SELECT pg_current_snapshot()::text, array_agg(number ORDER BY number), count(*), count(DISTINCT publisher),
+    SELECT pg_current_snapshot()::text, array_agg(ctid), max(number), count(*), count(DISTINCT publisher),
            count(*) = max_rows OR coalesce(sum(size), 0) >= max_bytes
-    INTO seen, numbers, moved, publishers, more
+    INTO seen, batch, batch_end, moved, publishers, more
     FROM (SELECT *, sum(size) OVER (ORDER BY number) - size AS ahead FROM next) sized WHERE ahead < max_bytes;
     appended := 0;
     IF moved = 0 THEN
@@ -146,8 +147,9 @@ BEGIN
         RAISE 'the claim on the stream has moved on' USING ERRCODE = 'PD001';
     END IF;
 
+    -- Rows are never updated, and the lock of the read keeps the table from being rewritten.
     WITH taken AS (
-        DELETE FROM processord.outbox WHERE stream = in_stream AND number = ANY (numbers)
+        DELETE FROM processord.outbox WHERE ctid = ANY (batch)
         RETURNING *, encode(substr(sha256(processord.identity_part(stream_name) || processord.identity_part(id)), 1, 16), 'hex')::uuid AS identity
     ), fresh AS (
         SELECT *, row_number() OVER (ORDER BY number) AS n
@@ -176,7 +178,7 @@ BEGIN
     IF appended > 0 THEN
         PERFORM pg_notify((parse_ident($name$processord.outbox$name$))[1], 'log ' || stream_name);
     END IF;
-    reached := CASE WHEN more THEN numbers[moved] ELSE greatest(reached, numbers[moved]) END;
+    reached := CASE WHEN more THEN batch_end ELSE greatest(reached, batch_end) END;
 END $$;
 
 REVOKE ALL ON FUNCTION processord.publish, processord.open_outbox, processord.move_outbox FROM PUBLIC;

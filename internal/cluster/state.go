@@ -159,3 +159,13 @@ func (s *State) Runners(p *tokenstore.Processor) (ids []string) {
 	}
 	return ids
 }
+
+// NodeIDs returns the members' ids in alphabetical order.
+func (s *State) NodeIDs() []string {
+	ids := make([]string, len(s.Nodes))
+	for i := range s.Nodes {
+		ids[i] = s.Nodes[i].ID
+	}
+	slices.Sort(ids)
+	return ids
+}

@@ -20,8 +20,9 @@ type horizon struct {
 // queue is what the reader and a segment's worker share, under the runner's lock.
 // It holds every event of the segment between position and fed, the batch in hand included.
 type queue struct {
-	// open is true while the reader may add to it.
-	open bool
+	// open is true while the reader may add to it, and opened is its place among the runner's opens.
+	open   bool
+	opened int
 	// position is where the token is known to stand, and synced where it was at the last Sync.
 	position, synced int64
 	fed              horizon

@@ -100,6 +100,8 @@ type request struct {
 	worker *worker
 	after  horizon
 	owes   bool
+	// opens tells apart the queues that opened later, whose tokens may know of events that the read does not see.
+	opens int
 }
 
 // choose returns the read to make now, or else how long until one may be due; zero means never.
@@ -141,7 +143,7 @@ func (r *reader) choose(now time.Time) (next *request, wait time.Duration) {
 	if best == nil {
 		return nil, wait
 	}
-	return &request{worker: best, after: best.fed, owes: owes}, 0
+	return &request{worker: best, after: best.fed, owes: owes, opens: r.opens}, 0
 }
 
 func rank(b bool) int {
@@ -195,8 +197,7 @@ func (r *reader) feed(req *request, after int64, page eventlog.Page, items []ite
 		held   []segments.Segment
 	)
 	for id, w := range r.workers {
-		// One that began after the request may be owed events that were not looked up.
-		if w.stopping.Err() == nil && (req.owes || !w.owes) && w.accepts(after, page) {
+		if w.stopping.Err() == nil && w.opened <= req.opens && w.accepts(after, page) {
 			takers[id], held = w, append(held, w.claim.Segment)
 		}
 	}

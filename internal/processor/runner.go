@@ -49,6 +49,7 @@ type Runner struct {
 
 	mu      sync.Mutex
 	workers map[int]*worker
+	opens   int // how many queues have opened
 }
 
 // signal wakes one goroutine, once for any number of calls.

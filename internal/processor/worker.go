@@ -96,6 +96,8 @@ func (w *worker) begin(token tokenstore.Token, backlog tokenstore.Backlog) {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.opens++
+	w.opened = w.opens
 	w.open, w.position, w.fed, w.touched = true, token.Position, horizon{position: token.Position}, time.Now()
 	w.replayUntil, w.stopAt, w.owes = token.ReplayUntil, token.StopAt, backlog.Owes
 	w.room.raise()

@@ -113,16 +113,17 @@ func SetLeaving(ctx context.Context, c *database.Conn, session int32) error {
 	return c.Notify(ctx, database.ClusterTopic)
 }
 
-// SetDraining records a drain, or its end.
-func SetDraining(ctx context.Context, c *database.Conn, node string, draining bool) error {
+// SetDraining records a drain, or its end, and reports whether that changed anything.
+func SetDraining(ctx context.Context, c *database.Conn, node string, draining bool) (bool, error) {
 	sql := `DELETE FROM processord.drains WHERE node = $1`
 	if draining {
 		sql = `INSERT INTO processord.drains VALUES ($1) ON CONFLICT DO NOTHING`
 	}
-	if _, err := c.Exec(ctx, sql, node); err != nil {
-		return err
+	tag, err := c.Exec(ctx, sql, node)
+	if err != nil {
+		return false, err
 	}
-	return c.Notify(ctx, database.ClusterTopic)
+	return tag.RowsAffected() > 0, c.Notify(ctx, database.ClusterTopic)
 }
 
 // LockDrains makes drains take turns, so that two at once cannot leave no node.

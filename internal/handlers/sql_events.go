@@ -111,7 +111,6 @@ const (
 	postgresEpoch = 946_684_800_000_000
 )
 
-//nolint:gosec // counts and lengths are bounded by the batch, and integers go out as their bits
 func (c *batchColumn) appendArray(ctx context.Context, dst []byte, events []*event.Event) ([]byte, error) {
 	// Dimensions, flags, type of the elements, length and lower bound.
 	for _, word := range [...]uint32{1, 0, c.oid, uint32(len(events)), 1} {
@@ -131,7 +130,6 @@ func (c *batchColumn) appendArray(ctx context.Context, dst []byte, events []*eve
 	return dst, nil
 }
 
-//nolint:gosec // integers go out as their bits
 func (c *batchColumn) appendElement(ctx context.Context, dst []byte, e *event.Event) (_ []byte, present bool, err error) {
 	switch c.oid {
 	case pgtype.Int8OID:

@@ -2,6 +2,7 @@ package handlers_test
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -118,8 +119,8 @@ func (f *sqlFixture) mustRun(a handlers.Action, events ...*event.Event) {
 func sqlAction(t testing.TB, sql string, params ...string) handlers.Action {
 	t.Helper()
 	h := &config.Handler{SQL: sql, Params: map[string]*expr.Expr{}}
-	for i := 0; i < len(params); i += 2 {
-		h.Params[params[i]] = expr.MustCompile(params[i+1])
+	for pair := range slices.Chunk(params, 2) {
+		h.Params[pair[0]] = expr.MustCompile(pair[1])
 	}
 	action, err := handlers.NewSQL(h)
 	if err != nil {

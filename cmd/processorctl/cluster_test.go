@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/processord/processord/internal/access"
@@ -38,6 +39,17 @@ func TestACommandPassesOverNodesThatAreDownFrozenOrWithoutADatabase(t *testing.T
 	ctl(t, strings.Join([]string{downAddress(t), frozenAddress(t), lame.address, good.address}, ","), "split p 0").succeeds(t)
 	if a, b := len(received[*pb.SplitRequest](lame)), len(received[*pb.SplitRequest](good)); a != 0 || b != 1 {
 		t.Errorf("the nodes got %d and %d splits, want 0 and 1", a, b)
+	}
+}
+
+func TestANodeThatKnowsItHasNoDatabaseIsSentNoCommand(t *testing.T) {
+	t.Parallel()
+	unwell := always(nil, errNoDatabase)
+	unwell.health = grpc_health_v1.HealthCheckResponse_NOT_SERVING
+	f := serve(t, unwell)
+	publish(t, f.address, `{"type":"a"}`).exits(t, cli.ExitFailure, "no database", "Nothing was published")
+	if got := received[*pb.PublishRequest](f); len(got) > 0 {
+		t.Errorf("it sent %v", got)
 	}
 }
 

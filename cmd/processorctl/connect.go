@@ -65,10 +65,13 @@ func (c *cluster) probe(ctx context.Context, address string) probe {
 	if err != nil {
 		return probe{failure: &nodeFailure{address: address, reason: err.Error()}}
 	}
-	if len(c.addresses) == 1 {
-		err = n.ping(ctx)
-	} else {
-		// Where there is a choice, only a node that has its database will do.
+	// A status proves that the node has its database. That is worth its cost where
+	// there is a choice of nodes, or a reason to doubt.
+	doubt := len(c.addresses) > 1
+	if !doubt {
+		doubt, err = n.ping(ctx)
+	}
+	if doubt {
 		_, err = n.Status(ctx, &pb.StatusRequest{})
 	}
 	if err != nil {

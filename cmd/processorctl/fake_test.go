@@ -14,6 +14,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -35,6 +36,7 @@ type fakeNode struct {
 // answers says what a fake node does. Returning neither a reply nor an error
 // stands for an empty reply.
 type answers struct {
+	health grpc_health_v1.HealthCheckResponse_ServingStatus
 	unary  func(ctx context.Context, request proto.Message) (proto.Message, error)
 	events func(request *pb.EventsRequest, stream pb.ControlService_EventsServer) error
 }
@@ -57,6 +59,9 @@ func serveOn(t *testing.T, l net.Listener, a answers, options ...grpc.ServerOpti
 	t.Helper()
 	f := &fakeNode{address: l.Addr().String()}
 	intercept := func(ctx context.Context, request any, _ *grpc.UnaryServerInfo, _ grpc.UnaryHandler) (any, error) {
+		if _, ok := request.(*grpc_health_v1.HealthCheckRequest); ok {
+			return &grpc_health_v1.HealthCheckResponse{Status: a.health}, nil
+		}
 		f.mu.Lock()
 		f.requests = append(f.requests, request.(proto.Message))
 		f.mu.Unlock()
@@ -69,6 +74,7 @@ func serveOn(t *testing.T, l net.Listener, a answers, options ...grpc.ServerOpti
 	}
 	f.server = grpc.NewServer(append(options, grpc.ChainUnaryInterceptor(intercept))...)
 	pb.RegisterControlServiceServer(f.server, eventService{answers: a})
+	grpc_health_v1.RegisterHealthServer(f.server, grpc_health_v1.UnimplementedHealthServer{})
 	var serving sync.WaitGroup
 	serving.Go(func() { _ = f.server.Serve(l) })
 	t.Cleanup(func() { f.server.Stop(); serving.Wait() })

@@ -48,12 +48,12 @@ func (n *node) close() { _ = n.conn.Close() }
 func (n *node) connected() bool { return n.conn.GetState() == connectivity.Ready }
 
 // ping succeeds if anything at all is answered, a refusal too.
-func (n *node) ping(ctx context.Context) error {
-	_, err := grpc_health_v1.NewHealthClient(n.conn).Check(ctx, &grpc_health_v1.HealthCheckRequest{})
+func (n *node) ping(ctx context.Context) (unwell bool, err error) {
+	reply, err := grpc_health_v1.NewHealthClient(n.conn).Check(ctx, &grpc_health_v1.HealthCheckRequest{})
 	if code := status.Code(err); code == codes.Unavailable || code == codes.DeadlineExceeded || code == codes.Canceled {
-		return err
+		return false, err
 	}
-	return nil
+	return reply.GetStatus() == grpc_health_v1.HealthCheckResponse_NOT_SERVING, nil
 }
 
 // watched runs call, and ends it with errFrozen if the node falls silent. A
@@ -71,7 +71,7 @@ func (n *node) watched(ctx context.Context, every time.Duration, call func(conte
 			}
 			beat, stop := context.WithTimeout(ctx, every)
 			// A node that is shutting down refuses new calls, yet finishes this one.
-			if status.Code(n.ping(beat)) == codes.DeadlineExceeded {
+			if _, err := n.ping(beat); status.Code(err) == codes.DeadlineExceeded {
 				missed++
 			} else {
 				missed = 0

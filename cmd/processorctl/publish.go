@@ -24,7 +24,7 @@ const (
 	// batchDelay is how long an event waits for others, when the input is slow.
 	batchDelay = 50 * time.Millisecond
 	// maxLine bounds memory. A node has a limit of its own for an event.
-	maxLine = 64 << 20
+	maxLine = 16 << 20
 )
 
 func publishCommand(o *options) *cobra.Command {
@@ -212,9 +212,9 @@ func (p *publisher) report(failure error) error {
 	case failure == nil:
 		return err
 	case p.published > 0:
-		return fmt.Errorf("%w\nPublished %s, up to line %d.", failure, count(p.published, "event"), p.lastLine)
+		return fmt.Errorf("%w\nPublished %s, up to line %d", failure, count(p.published, "event"), p.lastLine)
 	case errors.As(failure, &unconfirmedError{}):
 		return failure
 	}
-	return fmt.Errorf("%w\nNothing was published.", failure)
+	return fmt.Errorf("%w\nNothing was published", failure)
 }

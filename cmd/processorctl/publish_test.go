@@ -102,7 +102,7 @@ func TestPublishStopsAtAMistakeWithExactlyTheLinesBeforeItPublished(t *testing.T
 	} {
 		log := &output{}
 		stdin := `{"type":"a"}` + "\n\n" + `{"type":"b"}` + "\n" + mistake + "\n" + `{"type":"c"}` + "\n"
-		publish(t, serve(t, accepting(log)).address, stdin).exits(t, cli.ExitFailure, "line 4: "+want, "Published 2 events, up to line 3.")
+		publish(t, serve(t, accepting(log)).address, stdin).exits(t, cli.ExitFailure, "line 4: "+want, "Published 2 events, up to line 3\n")
 		if log.String() != "ab" {
 			t.Errorf("with %s it published %q", mistake, log.String())
 		}
@@ -116,7 +116,7 @@ func (endlessLine) Read(p []byte) (int, error) { return len(p), nil }
 func TestPublishRefusesALineWithoutEnd(t *testing.T) {
 	t.Parallel()
 	(&invocation{stdin: endlessLine{}}).start(t, downAddress(t), "publish", "s").
-		exits(t, cli.ExitFailure, "line 1: it is longer than", "Nothing was published.")
+		exits(t, cli.ExitFailure, "line 1: it is longer than", "Nothing was published")
 }
 
 func TestPublishNeverRepeatsABatchThatMayHaveArrived(t *testing.T) {
@@ -137,7 +137,7 @@ func TestPublishDoesNotWaitForMoreInput(t *testing.T) {
 	must(io.WriteString(typing, `{"type":"first"}`+"\n"+`{"type":"sec`))
 	run.stdout.await(t, "first")
 	run.interrupt()
-	run.exits(t, cli.ExitFailure, "interrupted\nPublished 1 event, up to line 1.")
+	run.exits(t, cli.ExitFailure, "interrupted\nPublished 1 event, up to line 1\n")
 	if !json.Valid([]byte(run.stdout.String())) {
 		t.Errorf("it printed %q", run.stdout.String())
 	}

@@ -22,6 +22,7 @@ CREATE INDEX outbox_publisher ON processord.outbox (publisher);
 -- turns, so under load publishers must not.
 CREATE TABLE processord.outbox_marks (
     stream      int PRIMARY KEY REFERENCES processord.streams ON DELETE CASCADE,
+    name        text NOT NULL,
     awake_until timestamptz NOT NULL
 ) WITH (fillfactor = 20);
 
@@ -51,27 +52,43 @@ BEGIN
     RETURN stream_id;
 END $$;
 
-CREATE FUNCTION processord.publish(stream text, type text, aggregate text, payload jsonb, metadata jsonb DEFAULT NULL) RETURNS text
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION processord.check_event(type text, aggregate text, payload text, metadata jsonb) RETURNS void
+LANGUAGE plpgsql AS $$
 DECLARE
-    stream_id     int := processord.open_outbox(stream);
-    event_id      text := 'urn:uuid:' || gen_random_uuid()::text;
-    payload_text  text := nullif(payload::text, 'null');
-    metadata_text text := nullif(nullif(metadata::text, 'null'), '{}');
-    size          bigint := octet_length(type)::bigint + coalesce(octet_length(aggregate), 0)
-                            + coalesce(octet_length(payload_text), 0) + coalesce(octet_length(metadata_text), 0);
+    metadata_size int := coalesce(octet_length(metadata::text), 0);
+    size bigint := octet_length(type)::bigint + coalesce(octet_length(aggregate), 0) + coalesce(octet_length(payload), 0) + metadata_size;
 BEGIN
     IF type IS NULL OR type = '' THEN
         RAISE 'invalid event: it has no type' USING ERRCODE = 'invalid_parameter_value';
     ELSIF jsonb_typeof(metadata) NOT IN ('object', 'null') THEN
         RAISE 'invalid event: its metadata must be a JSON object, not of type %', jsonb_typeof(metadata)
             USING ERRCODE = 'invalid_parameter_value';
-    ELSIF octet_length(metadata_text) > 10000 AND metadata @? 'strict $.**{9999}' THEN
-        -- A served feed could never be written past such an event.
-        RAISE 'invalid event: its metadata is nested too deeply' USING ERRCODE = 'program_limit_exceeded';
     ELSIF size > 4194304 THEN
         RAISE 'invalid event: it is too large, with % bytes where the limit is 4 MiB; publish a reference to the data instead', size
             USING ERRCODE = 'program_limit_exceeded';
+    ELSIF metadata @? 'strict $.**{9999}' THEN
+        -- A served feed could never be written past such an event.
+        RAISE 'invalid event: its metadata is nested too deeply' USING ERRCODE = 'program_limit_exceeded';
+    END IF;
+END $$;
+
+-- Each expression is set up anew in every transaction, which is most of this function's
+-- cost. So a small event for a mover that is awake passes as few of them as it can.
+CREATE FUNCTION processord.publish(stream text, type text, aggregate text, payload jsonb, metadata jsonb DEFAULT NULL) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    stream_id     int;
+    event_id      text := 'urn:uuid:' || gen_random_uuid()::text;
+    payload_text  text := payload;
+    metadata_text text := nullif(metadata, 'null');
+BEGIN
+    SELECT m.stream INTO stream_id FROM processord.outbox_marks m
+    WHERE m.name = publish.stream AND m.awake_until > clock_timestamp();
+    IF NOT FOUND THEN
+        stream_id := processord.open_outbox(stream);
+    END IF;
+    IF type IS NULL OR type = '' OR NOT metadata_text ^@ '{' OR octet_length(concat(type, aggregate, payload_text, metadata_text)) > 10000 THEN
+        PERFORM processord.check_event(type, aggregate, payload_text, metadata);
     END IF;
     INSERT INTO processord.outbox (stream, id, type, aggregate, payload, metadata)
     VALUES (stream_id, event_id, type, aggregate, payload_text, metadata_text);
@@ -163,7 +180,7 @@ BEGIN
         INSERT INTO processord.log (position, number, logged_at, time, digest, stream, identity,
                                     id, type, aggregate, content_type, payload, metadata)
         SELECT c.position - c.n + f.n, last_number + f.n, c.logged_at, f.time, 0, in_stream, f.identity,
-               f.id, f.type, f.aggregate, 'application/json', f.payload, f.metadata
+               f.id, f.type, f.aggregate, 'application/json', nullif(f.payload, 'null'), nullif(f.metadata, '{}')
         FROM fresh f, counter c
     )
     UPDATE processord.stream_heads h
@@ -171,7 +188,7 @@ BEGIN
     FROM counter c WHERE h.stream = in_stream RETURNING c.n INTO appended;
 
     IF publishers >= busy_publishers THEN
-        INSERT INTO processord.outbox_marks AS m VALUES (in_stream, clock_timestamp() + stay_awake)
+        INSERT INTO processord.outbox_marks AS m VALUES (in_stream, stream_name, clock_timestamp() + stay_awake)
         ON CONFLICT (stream) DO UPDATE SET awake_until = excluded.awake_until
         WHERE m.awake_until NOT BETWEEN clock_timestamp() + stay_awake / 2 AND excluded.awake_until;
     END IF;
@@ -181,4 +198,4 @@ BEGIN
     reached := CASE WHEN more THEN batch_end ELSE greatest(reached, batch_end) END;
 END $$;
 
-REVOKE ALL ON FUNCTION processord.publish, processord.open_outbox, processord.move_outbox FROM PUBLIC;
+REVOKE ALL ON FUNCTION processord.publish, processord.open_outbox, processord.check_event, processord.move_outbox FROM PUBLIC;

@@ -57,8 +57,8 @@ func (n *node) ping(ctx context.Context) (unwell bool, err error) {
 }
 
 // watched runs call, and ends it with errFrozen if the node falls silent. A
-// frozen process keeps its connections open, and a server hangs up on gRPC
-// keepalives that are frequent enough to be of use.
+// frozen process keeps its connections open, and gRPC's own keepalive cannot be
+// set to less than ten seconds.
 func (n *node) watched(ctx context.Context, every time.Duration, call func(context.Context) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	var watcher sync.WaitGroup

@@ -42,9 +42,8 @@ func processorNotes(p *pb.Processor) string {
 		if trouble == "" {
 			continue
 		}
-		if s.GetError() != "" && strings.HasSuffix(own, s.GetError()) {
-			own = ""
-		}
+		// The processor's error repeats that of a failing segment.
+		own = strings.TrimSpace(strings.Replace(own, fmt.Sprintf("segment %d: %s", s.GetId(), s.GetError()), "", 1))
 		if segments[trouble] == nil {
 			troubles = append(troubles, trouble)
 		}
@@ -66,11 +65,14 @@ func segmentTrouble(s *pb.Segment) string {
 	if f == nil {
 		return s.GetError()
 	}
-	times := count(f.GetAttempts(), "time")
-	if f.GetAttempts() == 1 {
-		times = "once"
+	state := "has failed " + count(f.GetAttempts(), "time")
+	switch f.GetAttempts() {
+	case 0:
+		state = "is waiting"
+	case 1:
+		state = "has failed once"
 	}
-	return line("event %s at position %s has failed %s", f.GetEventId(), grouped(f.GetPosition()), times) + f.GetCause()
+	return line("event %s at position %s %s", f.GetEventId(), grouped(f.GetPosition()), state) + f.GetCause()
 }
 
 func segmentList(ids []string) string {

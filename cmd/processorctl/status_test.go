@@ -78,11 +78,11 @@ SEGMENT  SHARE  STATE      POSITION  OWNER
 
 func TestSegmentsThatStopForOneReasonShareANote(t *testing.T) {
 	t.Parallel()
-	p := &pb.Processor{Name: "p", Error: "no key"}
+	p := &pb.Processor{Name: "p", Error: "segment 0: no key\nits own trouble"}
 	for id := range int32(100) {
 		p.Segments = append(p.Segments, &pb.Segment{Id: id, Error: "no key"})
 	}
-	if got, want := processorNotes(p), "p, segments 0, 1, 2, 3, 4, 5, 6, 7 and 92 more: no key\n"; got != want {
+	if got, want := processorNotes(p), "p: its own trouble\np, segments 0, 1, 2, 3, 4, 5, 6, 7 and 92 more: no key\n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

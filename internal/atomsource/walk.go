@@ -23,6 +23,8 @@ type progress struct {
 	Rows    int   `json:"rows"`
 	Pages   int64 `json:"pages"`
 	Reached int64 `json:"reached"`
+	// Served is true if the producer is processord.
+	Served bool `json:"served"`
 	// Several is true if a page has more than one entry, so that their order matters.
 	Several  bool            `json:"several"`
 	Evidence paging.Evidence `json:"evidence"`
@@ -106,6 +108,9 @@ func (r *reader) step(ctx context.Context, w *walk) error {
 	p, err := r.loadAhead(ctx, w)
 	_, refused := errors.AsType[*feedhttp.RefusedError](err)
 	switch {
+	case r.metRetention(w, err):
+		w.Next = ""
+		return nil
 	case feedhttp.IsGone(err):
 		return r.pageGone(err)
 	case refused:
@@ -167,6 +172,7 @@ func (w *walk) note(p *page) {
 	if p.outline.Empty() {
 		return
 	}
+	w.Served = p.doc.Generator == "processord"
 	w.Several = w.Several || p.outline.Several()
 	w.Evidence.Page(p.outline)
 	w.Evidence.Neighbours(p.outline, w.newer)

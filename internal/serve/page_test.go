@@ -14,10 +14,14 @@ import (
 	"github.com/processord/processord/internal/expr"
 )
 
+func (f *fixture) trim(ctx context.Context, before int64) (int64, error) {
+	needed := func(context.Context, *database.Conn) (int64, error) { return before, nil }
+	return f.Log.Trim(ctx, f.writer.Stream, time.Nanosecond, needed)
+}
+
 func (f *fixture) dropBefore(position int64) {
 	f.t.Helper()
-	needed := func(context.Context, *database.Conn) (int64, error) { return position, nil }
-	if _, err := f.Log.Trim(f.t.Context(), f.writer.Stream, time.Nanosecond, needed); err != nil {
+	if _, err := f.trim(f.t.Context(), position); err != nil {
 		f.t.Fatal(err)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/eventlog"
+	"github.com/processord/processord/internal/eventlog/logtest"
 	"github.com/processord/processord/internal/migrations"
 	"github.com/processord/processord/internal/pgtest"
 )
@@ -90,5 +91,25 @@ func TestPublishingNotifiesOnTheChannelOfAnySchema(t *testing.T) {
 	app.run("SELECT " + quoted + ".publish('orders', 't', NULL, NULL)")
 	if n, err := app.WaitForNotification(t.Context()); err != nil || n.Payload != string(eventlog.RequestTopic("orders")) {
 		t.Errorf("got %v, %v", n, err)
+	}
+}
+
+func TestPublishingWorksBehindAPooler(t *testing.T) {
+	t.Parallel()
+	f := logtest.New(t)
+	settings := config.Database{URL: pgtest.PgBouncer(t, f.URL), Schema: "processord", MaxConnections: 4, Pooler: true}
+	db, err := database.Open(database.Options{Database: settings})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(db.Close)
+	f.DB, f.Log = db, eventlog.New(db)
+	p := &publishing{Fixture: f, t: t, writer: f.Writer(config.NewStream("orders"))}
+	p.startMover()
+	for n := 1; n <= 3; n++ {
+		if _, err := p.publish("orders", eventlog.NewEvent{Type: "t"}); err != nil {
+			t.Fatal(err)
+		}
+		pgtest.Eventually(t, "the event is in the log", func() bool { return len(p.types()) == n })
 	}
 }

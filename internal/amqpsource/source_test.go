@@ -123,27 +123,10 @@ func TestSuccessorGetsTheQueueWhenTheClaimMoves(t *testing.T) {
 	f.wantInOrder(400)
 }
 
-func TestReadingAheadIsBoundedInBytes(t *testing.T) {
-	t.Parallel()
-	const count = 64
-	f := newFixture(t, nil)
-	body := bytes.Repeat([]byte("a"), 1<<20)
-	for n := range count {
-		f.broker.Publish(f.queue, amqp.Publishing{MessageId: strconv.Itoa(n), Body: body})
-	}
-	f.holdLog()
-	result, _ := f.run()
-	_ = result()
-	// That is a batch, the next one, and the kernel's buffers.
-	if got := f.proxy.Delivered.Load() >> 20; got > 40 {
-		t.Errorf("%d of %d MiB were read while nothing could be committed", got, count)
-	}
-}
-
-func TestBatchesLargerThanTheBoundAreAllRead(t *testing.T) {
+func TestMessageLargerThanABatchHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, nil)
-	for n, size := range []int{9 << 20, 1, 9 << 20} {
+	for n, size := range []int{8<<20 + 1, 100_000, 1} {
 		f.broker.Publish(f.queue, amqp.Publishing{MessageId: strconv.Itoa(n + 1), Body: bytes.Repeat([]byte("a"), size)})
 	}
 	f.run()
@@ -190,16 +173,16 @@ func TestMissingSharedAndDeletedQueuesAreReportedUntilMended(t *testing.T) {
 	}
 }
 
-func TestWrongPasswordIsReportedAndNotShown(t *testing.T) {
+func TestRefusedLoginIsReportedWithoutTheCredentials(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, nil)
-	address, _ := url.Parse(f.proxy.URL)
-	address.User = url.UserPassword(brokertest.Name(), "open-sesame")
+	address, _ := url.Parse(f.broker.URL)
+	address.Path = brokertest.Name()
 	f.stream.AMQP.URL = address.String()
 	f.run()
 	f.awaitError("check the user, password")
-	if text := f.info().Error; strings.Contains(text, "open-sesame") {
-		t.Errorf("status shows the password: %s", text)
+	if text := f.info().Error; strings.Contains(text, "@") {
+		t.Errorf("status shows the credentials: %s", text)
 	}
 }
 

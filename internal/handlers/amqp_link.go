@@ -5,14 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/processord/processord/internal/amqpsource/broker"
 )
 
-// maxAMQPChannels bounds the messages that one handler has in flight on a node.
-const maxAMQPChannels = 256
+const (
+	// maxAMQPChannels bounds the messages that one handler has in flight on a node.
+	maxAMQPChannels = 256
+	amqpGrace       = time.Second
+)
+
+var errUnconfirmed = errors.New("the broker did not confirm a message within the processor's timeout")
 
 type amqpMessage struct {
 	exchange, key string
@@ -25,14 +31,14 @@ type amqpMessage struct {
 // taking the connection from the others.
 type amqpLink struct {
 	// life ends, with the cause, when the link is of no more use.
-	life context.Context //nolint:containedctx // It is the link's lifetime, not a call's.
+	life context.Context
 	end  context.CancelCauseFunc
 	// idle hands a message to a channel that has none, and wanted asks for one more channel.
 	idle, wanted chan *amqpMessage
 
 	mu sync.Mutex
 	// flowing ends, with the reason, when the broker blocks publishers, and is then replaced.
-	flowing context.Context //nolint:containedctx // As life.
+	flowing context.Context
 	block   context.CancelCauseFunc
 }
 
@@ -69,20 +75,21 @@ func (l *amqpLink) send(ctx context.Context, m *amqpMessage) error {
 		case <-flowing.Done():
 			return context.Cause(flowing)
 		case <-ctx.Done():
-			return l.giveUp(ctx)
+			l.abandon(flowing, m)
+			return errUnconfirmed
 		}
 		idle, wanted = nil, nil
 	}
 }
 
-// giveUp ends a link that let a call time out, or its channels would fill with
-// messages that nobody waits for.
-func (l *amqpLink) giveUp(ctx context.Context) error {
-	const late = "the broker confirmed no message within the processor's timeout"
-	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		l.end(errors.New(late))
-	}
-	return fmt.Errorf("%s: %w", late, ctx.Err())
+// abandon ends the link unless the message soon has an outcome after all. The
+// channels of a silent broker would otherwise fill with messages that nobody waits for.
+func (l *amqpLink) abandon(flowing context.Context, m *amqpMessage) {
+	time.AfterFunc(amqpGrace, func() {
+		if len(m.outcome) == 0 && flowing.Err() == nil {
+			l.end(errUnconfirmed)
+		}
+	})
 }
 
 func (l *amqpLink) run(address broker.Address, name string) {

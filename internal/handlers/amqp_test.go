@@ -168,10 +168,15 @@ func TestAMQPBrokerThatIsDownOrSilentIsUnavailableUntilItIsBack(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 		wantVerdict(t, action.Each(ctx, nil, eventFor(queue, 1)), handlers.Unavailable, "timeout")
 		cancel()
+		connections := proxy.Connections.Load()
+		pgtest.Eventually(t, "the handler has left the silent connection", func() bool {
+			ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+			defer cancel()
+			_ = action.Each(ctx, nil, eventFor(queue, 1))
+			return proxy.Connections.Load() > connections
+		})
 		proxy.Deaf.Store(false)
-		if err := action.Each(t.Context(), nil, eventFor(queue, 1)); err != nil {
-			t.Fatal(err)
-		}
+		pgtest.Eventually(t, "the handler sends again", func() bool { return action.Each(t.Context(), nil, eventFor(queue, 1)) == nil })
 	}
 }
 

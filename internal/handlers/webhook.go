@@ -87,7 +87,7 @@ func webhookHeader(configured map[string]string, user *url.Userinfo) (http.Heade
 // and takes one that the library would refuse as plain bytes.
 func webhookSigner(secret string) (*standardwebhooks.Webhook, error) {
 	if secret == "" {
-		return nil, nil //nolint:nilnil // Signing is optional.
+		return nil, nil // Signing is optional.
 	}
 	signer, err := standardwebhooks.NewWebhook(secret)
 	switch {

@@ -70,7 +70,7 @@ func (w *webhookWords) paused() error {
 
 func (w *webhookWords) unreachable(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
-		return fmt.Errorf("POST %s: no answer within the processor's timeout: %w", w.origin, ctx.Err())
+		return fmt.Errorf("POST %s: no answer within the processor's timeout", w.origin)
 	}
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		err = failed.Err

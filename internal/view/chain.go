@@ -42,7 +42,7 @@ func (s *Stream) Cast(ctx context.Context, e *event.Event, wants func(string) bo
 	}
 	casts := s.chain(e.Type, wants)
 	if casts == nil {
-		return nil, nil //nolint:nilnil // An event that nobody wants is no failure.
+		return nil, nil // An event that nobody wants is no failure.
 	}
 	result := *e
 	for _, c := range casts {

@@ -34,10 +34,10 @@ func isGeneric(label string) bool {
 // isOtherType notices a producer that ignores Accept, as far as its label shows that.
 func isOtherType(label, wanted string) bool {
 	name, wantedName := payload.MediaType(label), payload.MediaType(wanted)
-	switch {
-	case name == wantedName:
+	switch name {
+	case wantedName:
 		return parametersDiffer(label, wanted)
-	case name == "text/html" || name == "application/atom+xml":
+	case "text/html", "application/atom+xml":
 		return true
 	}
 	return !isGeneric(label) && (strings.Contains(wantedName, "/") || payload.KindOf(wanted) != payload.Unknown)

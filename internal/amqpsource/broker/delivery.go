@@ -36,7 +36,7 @@ func Event(stream string, d *amqp.Delivery, readAt time.Time) event.Event {
 		Stream:      stream,
 		ID:          id,
 		Identity:    event.NewIdentity(stream, id),
-		Digest:      int64(xxhash.Sum64(d.Body)), //nolint:gosec // Only the bits matter.
+		Digest:      int64(xxhash.Sum64(d.Body)),
 		Type:        header(d, headerType, typeOf(d)),
 		Time:        timeOf(d, readAt).UTC(),
 		ContentType: header(d, headerContentType, d.ContentType),
@@ -108,7 +108,7 @@ func metadataOf(d *amqp.Delivery) []byte {
 	if len(d.Headers) > 0 {
 		metadata["headers"] = jsonValue(d.Headers)
 	}
-	encoded, _ := json.Marshal(metadata) //nolint:errchkjson // jsonValue leaves nothing that JSON cannot spell.
+	encoded, _ := json.Marshal(metadata) // jsonValue leaves nothing that JSON cannot spell.
 	return encoded
 }
 

@@ -121,7 +121,7 @@ func (p *Proxy) Unblock() { p.tell("\x00\x0a\x00\x3d") }
 
 // tell sends a method frame on channel 0.
 func (p *Proxy) tell(method string) {
-	frame := binary.BigEndian.AppendUint32([]byte{1, 0, 0}, uint32(len(method))) //nolint:gosec // A few bytes.
+	frame := binary.BigEndian.AppendUint32([]byte{1, 0, 0}, uint32(len(method)))
 	frame = append(append(frame, method...), 0xce)
 	p.each(func(client net.Conn) { _, _ = client.Write(frame) })
 }

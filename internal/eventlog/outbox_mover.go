@@ -16,9 +16,12 @@ const (
 	moveBytes = 8 << 20
 
 	// A move that finds the rows of busyPublishers transactions tells publishers not
-	// to notify for the next stayAwake.
-	busyPublishers = 3
-	stayAwake      = 100 * time.Millisecond
+	// to notify for a while. That is short after a chance meeting, and under real load
+	// long enough to outlast a slow move.
+	busyPublishers    = 3
+	awakePerPublisher = 25 * time.Millisecond
+	minAwake          = 50 * time.Millisecond
+	maxAwake          = time.Second
 
 	// Under load the mover lets rows gather, for longer the more publishers there are:
 	// a move costs about as much for one row as for fifty.
@@ -41,7 +44,7 @@ func (outbox) Run(ctx context.Context, w *Writer) error {
 		return err
 	}
 	// The mover before this one may have told publishers not to notify.
-	m := mover{w: w, unnotified: time.Now()}
+	m := mover{w: w, unnotified: time.Now(), stayAwake: minAwake}
 	for {
 		result, err := m.move(ctx)
 		if err != nil {
@@ -67,6 +70,8 @@ type mover struct {
 	seen    *string
 	// unnotified is the last time at which a publisher may have decided not to notify.
 	unnotified time.Time
+	// stayAwake is what the next move promises if it finds the stream busy.
+	stayAwake time.Duration
 }
 
 type moveResult struct {
@@ -87,7 +92,7 @@ func (m *mover) move(ctx context.Context) (r moveResult, err error) {
 		SELECT reached, seen, request, moved, appended, publishers, more
 		FROM processord.move_outbox($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`),
 		w.Stream.ID, w.Stream.Name, w.claim.Session, w.claim.Epoch, w.version, version,
-		moveRows, moveBytes, busyPublishers, stayAwake, m.reached, m.seen,
+		moveRows, moveBytes, busyPublishers, m.stayAwake, m.reached, m.seen,
 	).QueryRow(func(row pgx.Row) error {
 		return row.Scan(&m.reached, &m.seen, &r.request.Number, &r.moved, &r.appended, &r.publishers, &r.more)
 	})
@@ -96,6 +101,7 @@ func (m *mover) move(ctx context.Context) (r moveResult, err error) {
 	if err != nil {
 		return r, fmt.Errorf("move published events into the log: %w", err)
 	}
+	m.note(r)
 	if r.moved > 0 {
 		w.mu.Lock()
 		w.version = version
@@ -108,17 +114,24 @@ func (m *mover) move(ctx context.Context) (r moveResult, err error) {
 	return r, nil
 }
 
+func (m *mover) note(r moveResult) {
+	until := time.Now()
+	if r.publishers >= busyPublishers {
+		until = until.Add(m.stayAwake)
+	}
+	// Behind a pooler no publisher is ever heard.
+	if (r.publishers >= busyPublishers || r.moved > 0 && m.w.DB().Pooler()) && until.After(m.unnotified) {
+		m.unnotified = until
+	}
+	m.stayAwake = min(max(time.Duration(r.publishers)*awakePerPublisher, minAwake), maxAwake)
+}
+
 // pause returns how long to wait for a signal. A publisher that did not notify
 // may commit at any later time, so the intervals grow from the last such moment:
 // its event then waits no longer than its transaction took.
 func (m *mover) pause(r moveResult) time.Duration {
-	db, now := m.w.DB(), time.Now()
 	if r.publishers >= busyPublishers {
-		m.unnotified = now.Add(stayAwake)
 		return min(max(time.Duration(r.publishers)*pausePerPublisher, minPause), maxPause)
 	}
-	if db.Pooler() && r.moved > 0 && now.After(m.unnotified) {
-		m.unnotified = now
-	}
-	return min(max(now.Sub(m.unnotified), minPause), db.PollInterval())
+	return min(max(time.Since(m.unnotified), minPause), m.w.DB().PollInterval())
 }

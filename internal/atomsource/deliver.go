@@ -104,6 +104,7 @@ func (r *reader) prepare(ctx context.Context, d *delivery, batch []item) (int, e
 	if !linked {
 		return len(batch), nil
 	}
+	d.dropRepeats(batch)
 	return r.fetchPayloads(ctx, batch)
 }
 

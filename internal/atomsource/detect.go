@@ -31,7 +31,9 @@ func (r *reader) direction(ctx context.Context, w *walk, head *page, earlier pag
 	if _, linked := r.settings.Link(head.doc, set); set != "" && (linked || w.From != nil) {
 		return set, nil
 	}
-	found, err := r.survey(ctx, w, head, earlier)
+	survey := r.survey(ctx, w, head)
+	survey.Earlier = earlier
+	found, err := survey.Older(head.doc)
 	undecided, _ := errors.AsType[*paging.DirectionError](err)
 	switch {
 	case err != nil && (set == "" || undecided == nil && set != paging.Next):
@@ -46,14 +48,30 @@ func (r *reader) direction(ctx context.Context, w *walk, head *page, earlier pag
 	return set, nil
 }
 
-// survey follows the head's links. It leaves the first page behind each to the walk.
-func (r *reader) survey(ctx context.Context, w *walk, head *page, earlier paging.Outline) (string, error) {
+// olderPage returns the address of the page that a walk reads after p, or "" at the feed's start.
+func (r *reader) olderPage(ctx context.Context, w *walk, p *page) (string, error) {
+	rel := cmp.Or(w.Turn, w.Older)
+	address, err := r.neighbour(p, rel)
+	if address != "" || err != nil || w.Pages == 1 {
+		return address, err
+	}
+	w.Turn, err = r.survey(ctx, w, p).Beyond(p.doc, rel, func(link atom.Link) bool {
+		address, err := r.address(link, p.location)
+		return err != nil || address == w.previous
+	})
+	if err != nil {
+		return "", err
+	}
+	return r.neighbour(p, w.Turn)
+}
+
+// survey prepares to follow a page's links. It leaves the first page behind each to the walk.
+func (r *reader) survey(ctx context.Context, w *walk, head *page) paging.Survey {
 	settings, last := r.settings, head
 	settings.Order = cmp.Or(settings.Order, r.state.Order)
 	w.ahead.surveyed = map[string]*page{}
 	return paging.Survey{
 		Settings: settings,
-		Earlier:  earlier,
 		Follow: func(from *atom.Page, link atom.Link) (*atom.Page, error) {
 			if from == head.doc {
 				last = head
@@ -79,7 +97,7 @@ func (r *reader) survey(ctx context.Context, w *walk, head *page, earlier paging
 			}
 			return again.doc, nil
 		},
-	}.Older(head.doc)
+	}
 }
 
 // order returns the order within a page. It is "" if that is not known and does not matter.

@@ -2,6 +2,7 @@ package atomsource
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -108,6 +109,25 @@ func TestDirection(t *testing.T) {
 		p.publish(3)
 		c.start().gets(p.published())
 		c.gets(p.publish(30).published())
+	})
+
+	scene(t, log, "is named when an archive page is given as the head", func(_ *testing.T, p *producer, c *consumer) {
+		p.layout = func(r *http.Request) string {
+			n := number(r, 1)
+			return p.document(p.span(n*5, n*5+5), "prev-archive", linkIf(n > 0, "/feed/%d", n-1), "next-archive", linkIf(n < 2, "/feed/%d", n+1))
+		}
+		p.publish(13)
+		c.start().failsWith("atom.url is not the feed's newest page")
+	})
+
+	scene(t, log, "may change its relation where the archives begin", func(_ *testing.T, p *producer, c *consumer) {
+		p.layout = func(r *http.Request) string {
+			if number(r, 99) > 3 {
+				return strings.ReplaceAll(p.archived(r), "prev-archive", "next")
+			}
+			return p.archived(r)
+		}
+		c.follows(p)
 	})
 
 	scene(t, log, "that is set wrongly does not leave only the head read", func(_ *testing.T, p *producer, c *consumer) {

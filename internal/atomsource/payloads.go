@@ -90,8 +90,6 @@ func (r *reader) usePayloads(batch []item, failures []error) (int, error) {
 		} else if !found {
 			return i, nil
 		}
-		// A repeat keeps its own digest, by which a change is noticed.
-		e.Digest = it.event.Digest
 		it.event = e
 	}
 	r.fetched = nil

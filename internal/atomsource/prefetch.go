@@ -1,6 +1,7 @@
 package atomsource
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
@@ -37,7 +38,7 @@ type guess struct {
 func (r *reader) loadAhead(ctx context.Context, w *walk) (*page, error) {
 	a := &w.ahead
 	g := a.confirm(w.Next)
-	if w.Older == paging.PrevArchive {
+	if cmp.Or(w.Turn, w.Older) == paging.PrevArchive {
 		a.fill(ctx, r.Source, r.window(w))
 	}
 	p := a.surveyed[w.Next]

@@ -129,7 +129,7 @@ func (r *reader) fail(ctx context.Context, t *trouble, took time.Duration) (time
 	case w == nil:
 	case w.Rows > 0:
 		pages, reached = w.Pages, w.Reached
-	case w.Next != "" && r.failures%stubbornTries == 0:
+	case !errors.Is(t, paging.ErrOrder) && r.failures%stubbornTries == 0:
 		// Some producers answer 500 for a page that is gone, and little is lost by asking the head.
 		r.forgetWalk()
 	}

@@ -94,12 +94,15 @@ func (r *reader) lookByTime(ctx context.Context, w *walk, p *page) (bool, error)
 	for i := range p.items {
 		it := &p.items[i]
 		s.News = s.News || it.At >= r.freshFrom(w.From)
-		s.Traced = s.Traced || it.ID == w.From.ID || past.passed(it)
+		s.Traced = s.Traced || it.ID == w.From.ID || past.logged(it) || past.isCutoff(it)
 		p.edge = p.edge || it.At <= w.From.At
 		done = done || !it.Deleted && (it.At < w.From.At && past.passed(it) || past.isCutoff(it))
 	}
-	if done && !s.News {
+	switch {
+	case done && !s.News:
 		return false, errStale
+	case done && !s.Traced:
+		return false, r.bookmarkGone(w.From)
 	}
 	return done, nil
 }

@@ -160,6 +160,16 @@ func (d *delivery) dropKnown(items []item, known map[event.Identity]int64) {
 	}
 }
 
+// dropRepeats skips the items that an earlier one has the identity of.
+func (d *delivery) dropRepeats(items []item) {
+	seen := map[event.Identity]int64{}
+	for i := range items {
+		if d.dropKnown(items[i:i+1], seen); !items[i].skip {
+			seen[items[i].event.Identity] = items[i].event.Digest
+		}
+	}
+}
+
 // doubtOrder stops a stream whose detected order has proved wrong: the page has
 // grown at its old end only, and its times run backwards.
 func (r *reader) doubtOrder(d *delivery, items []item) error {

@@ -28,7 +28,7 @@ func TestBadPageIsNamedAndLosesNothing(t *testing.T) {
 		{"a cut-off page", 200, open + `<entry><id>urn:test:99</id></entry>`, "cut off"},
 		{"an entry without an id", 200, open + `<entry><title>x</title></entry></feed>`, "has no id"},
 		{"an oversized page", 200, open + strings.Repeat(" ", 70<<10) + `</feed>`, "max_page_size"},
-		{"deep nesting", 200, open + `<entry><id>x</id><content>` + strings.Repeat("<a>", 5000), "deep"},
+		{"deep nesting", 200, open + `<entry><id>x</id><content>` + strings.Repeat("<a>", 5000), "depth"},
 		{"an expired session", 403, ``, "atom.auth"},
 		{"a missing page", 404, ``, "404"},
 	} {

@@ -18,7 +18,9 @@ type progress struct {
 	// Older is the relation that it follows, and Next the page to read, or "" once it has read all.
 	Older string `json:"older"`
 	Next  string `json:"next"`
-	Loop  loop   `json:"loop"`
+	// Turn replaces Older from the page on where that ran out and another relation went on.
+	Turn string `json:"turn,omitempty"`
+	Loop loop   `json:"loop"`
 	// Rows is the number of the spool's last row, which holds the oldest pages.
 	Rows    int   `json:"rows"`
 	Pages   int64 `json:"pages"`
@@ -38,8 +40,9 @@ type walk struct {
 	heldBytes int
 	// head is the version that needs no second look once the walk is in the log.
 	head version
-	// newer outlines the last page that had entries.
-	newer paging.Outline
+	// previous is the address of the page read last, and newer outlines the last that had entries.
+	previous string
+	newer    paging.Outline
 	// quiet is the newest archive page, if it and the head are empty.
 	quiet string
 	// cutoffs is read once by a walk that has no bookmark.
@@ -155,7 +158,7 @@ func (r *reader) visit(ctx context.Context, w *walk, p *page) error {
 	if w.Next = ""; done {
 		return nil
 	}
-	switch w.Next, err = r.neighbour(p, w.Older); {
+	switch w.Next, err = r.olderPage(ctx, w, p); {
 	case err != nil:
 		return fromHead(err)
 	case w.Next == "":
@@ -163,6 +166,7 @@ func (r *reader) visit(ctx context.Context, w *walk, p *page) error {
 	case w.Next == p.address:
 		return linkLoop(p.address)
 	}
+	w.previous = p.address
 	return nil
 }
 

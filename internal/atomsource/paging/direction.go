@@ -22,7 +22,7 @@ type DirectionError struct {
 func (e *DirectionError) Error() string {
 	if e.Forward {
 		return fmt.Sprintf("the link %.80q leads to newer entries, so atom.url is not the feed's newest page; "+
-			"if the feed pages forward from there, set atom.newer to %.80q", e.Rel, e.Rel)
+			"set it to that page or, if the feed only pages forward, set atom.newer to %.80q", e.Rel, e.Rel)
 	}
 	return fmt.Sprintf("nothing shows where the link %.80q leads; set atom.older to %.80q if it leads to older entries, "+
 		"or atom.newer if it leads to newer ones", e.Rel, e.Rel)
@@ -53,12 +53,12 @@ const (
 func (s Survey) Older(head *atom.Page) (string, error) {
 	for _, rel := range []string{PrevArchive, dialects[Recognize(head)].Older} {
 		if _, found := s.Settings.Link(head, rel); found && rel != "" {
-			return rel, nil
+			return rel, s.checkNewest(head, rel)
 		}
 	}
 	rels := map[heading]string{}
 	for _, rel := range candidates(head) {
-		h, err := s.probe(head, rel)
+		h, err := s.probe(head, rel, probeDepth)
 		if err != nil {
 			return "", err
 		}
@@ -82,6 +82,45 @@ func (s Survey) Older(head *atom.Page) (string, error) {
 	return rels[toOlder], nil
 }
 
+// checkNewest fails if an archive page was given as the head. A true head may link to
+// a newer page that fails, so only newer entries count.
+func (s Survey) checkNewest(head *atom.Page, older string) error {
+	if older != PrevArchive {
+		return nil
+	}
+	if h, err := s.probe(head, nextArchive, 1); err == nil && h == toNewer {
+		if again, err := s.Reload(); err == nil && OutlineOf(again).Same(OutlineOf(head)) {
+			return &DirectionError{Rel: nextArchive, Forward: true}
+		}
+	}
+	return nil
+}
+
+// opposites holds the relations that surely lead back from where another one leads.
+var opposites = map[string][]string{
+	PrevArchive: {nextArchive},
+	Next:        {"previous", "prev"},
+	"previous":  {Next},
+	"prev":      {Next},
+}
+
+// Beyond returns a relation that leads on to older entries from a page where the
+// relation older has run out, or "" if the feed starts there. It does not follow
+// the links for which ignore holds.
+func (s Survey) Beyond(last *atom.Page, older string, ignore func(atom.Link) bool) (string, error) {
+	for _, rel := range candidates(last) {
+		if link, _ := s.Settings.Link(last, rel); slices.Contains(opposites[older], rel) || ignore(link) {
+			continue
+		}
+		if h, err := s.probe(last, rel, probeDepth); err != nil {
+			return "", err
+		} else if h == toOlder {
+			return rel, nil
+		}
+	}
+	return "", nil
+}
+
 // Linked reports whether a page has a link that may lead to another page.
 func Linked(page *atom.Page) bool { return len(candidates(page)) > 0 }
 
@@ -101,10 +140,10 @@ func candidates(page *atom.Page) (rels []string) {
 }
 
 // probe follows a relation until a page shows where it leads.
-func (s Survey) probe(head *atom.Page, rel string) (heading, error) {
+func (s Survey) probe(head *atom.Page, rel string, depth int) (heading, error) {
 	origin, verdict := OutlineOf(head), nowhere
 	var visited []string
-	for page := head; len(visited) < probeDepth; {
+	for page := head; len(visited) < depth; {
 		link, found := s.Settings.Link(page, rel)
 		if !found || slices.Contains(visited, link.Href) {
 			return verdict, nil

@@ -67,7 +67,7 @@ func (a Address) Dial(ctx context.Context, name string) (*Conn, error) {
 	switch {
 	case !detach():
 		return nil, fmt.Errorf("the broker does not answer: %w", ctx.Err())
-	case errors.Is(err, amqp.ErrCredentials), errors.Is(err, amqp.ErrVhost):
+	case errors.Is(err, amqp.ErrCredentials), errors.Is(err, amqp.ErrVhost), Code(err) == amqp.NotAllowed, Code(err) == amqp.AccessRefused:
 		return nil, fmt.Errorf("%w; check the user, password and virtual host in amqp.url", Explain(err))
 	case err != nil:
 		return nil, Explain(err)

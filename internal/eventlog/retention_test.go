@@ -24,7 +24,9 @@ func (b bench) age(through int64) {
 
 func (b bench) expectTrim(s eventlog.Stream, needed, want int64) {
 	b.t.Helper()
-	got, err := b.Log.Trim(b.t.Context(), s, day, func(context.Context, *database.Conn) (int64, error) { return needed, nil })
+	ctx, cancel := context.WithTimeout(b.t.Context(), time.Minute)
+	defer cancel()
+	got, err := b.Log.Trim(ctx, s, day, func(context.Context, *database.Conn) (int64, error) { return needed, nil })
 	if err != nil || got != want {
 		b.t.Fatalf("dropped %d events (%v), want %d", got, err, want)
 	}

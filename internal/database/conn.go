@@ -14,11 +14,14 @@ type Conn struct {
 	conn   *pgx.Conn
 	tx     pgx.Tx
 	topics []Topic
+	// via takes the statements, in mode unless that is zero.
+	via  querier
+	mode pgx.QueryExecMode
 }
 
 // Wrap lets the product's SQL run on a connection that someone else holds, as
 // part of whatever transaction is open on it.
-func (db *DB) Wrap(conn *pgx.Conn) *Conn { return &Conn{db: db, conn: conn} }
+func (db *DB) Wrap(conn *pgx.Conn) *Conn { return &Conn{db: db, conn: conn, via: conn, mode: db.mode} }
 
 // Pgx returns the connection itself, for users' SQL.
 func (c *Conn) Pgx() *pgx.Conn { return c.conn }
@@ -28,18 +31,18 @@ func (c *Conn) Tx() pgx.Tx { return c.tx }
 
 // Exec is that of pgx, with the schema put in.
 func (c *Conn) Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error) {
-	return c.conn.Exec(ctx, c.db.SQL(sql), args...)
+	return c.via.Exec(ctx, c.db.SQL(sql), c.inMode(args)...)
 }
 
 // Query is that of pgx, with the schema put in. The rows carry any error.
 func (c *Conn) Query(ctx context.Context, sql string, args ...any) pgx.Rows {
-	rows, _ := c.conn.Query(ctx, c.db.SQL(sql), args...)
+	rows, _ := c.via.Query(ctx, c.db.SQL(sql), c.inMode(args)...)
 	return rows
 }
 
 // QueryRow is that of pgx, with the schema put in.
 func (c *Conn) QueryRow(ctx context.Context, sql string, args ...any) pgx.Row {
-	return c.conn.QueryRow(ctx, c.db.SQL(sql), args...)
+	return c.via.QueryRow(ctx, c.db.SQL(sql), c.inMode(args)...)
 }
 
 // Notify signals a topic on every node when the transaction commits. Commits

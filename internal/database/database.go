@@ -37,6 +37,7 @@ type DB struct {
 	settings config.Database
 	prefix   string
 	session  atomic.Int32
+	mode     pgx.QueryExecMode
 }
 
 // Options says how to reach the database.
@@ -68,6 +69,7 @@ func Open(o Options) (*DB, error) {
 		}
 		db.ownsPool = true
 	}
+	db.mode = describingMode(db.pool.Config().ConnConfig)
 	pooled = min(pooled, int(db.pool.Config().MaxConns))
 	if pooled < 3 {
 		db.Close()

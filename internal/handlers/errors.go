@@ -17,6 +17,8 @@ const (
 	Skip
 	// DeadLetter parks the event at once.
 	DeadLetter
+	// Retry counts the attempt, waits exactly After, and tries again whatever on_error says.
+	Retry
 )
 
 // Error is a handler's failure, with what should come of it.

@@ -55,6 +55,8 @@ type Node struct {
 	Processors map[string]*processor.Definition
 	// Control answers for the cluster while the node runs.
 	Control *control.Service
+	// Around, if set, is what Run calls. It must call run, and may do other work meanwhile.
+	Around func(ctx context.Context, run func(context.Context) error) error
 
 	options  Options
 	logger   hclog.Logger
@@ -159,6 +161,13 @@ func (n *Node) Run(ctx context.Context) error {
 	if err := n.Listen(); err != nil {
 		return err
 	}
+	if n.Around != nil {
+		return n.Around(ctx, n.run)
+	}
+	return n.run(ctx)
+}
+
+func (n *Node) run(ctx context.Context) error {
 	// The servers go on until the claims are handed over.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	ctx, fail := context.WithCancelCause(ctx)

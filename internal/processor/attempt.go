@@ -30,11 +30,11 @@ func (w *worker) attempt(ctx context.Context, items []item, l ledger) (done []ta
 			w.found()
 			return nil, failed, w.stopping.Err()
 		}
+		last := tasks[len(tasks)-1].Position
 		done, err := w.execute(ctx, tasks, l)
 		if len(done) > 0 {
 			return done, nil, nil
 		}
-		last := tasks[len(tasks)-1].Position
 		f, blamed := errors.AsType[*fault](err)
 		switch {
 		case err == nil:
@@ -77,7 +77,8 @@ func (w *worker) execute(ctx context.Context, tasks []task, l ledger) ([]task, e
 		return nil, err
 	}
 	start := time.Now()
-	err = w.transact(ctx, p, tasks, l)
+	tx := &handlers.Tx{Pipeline: p, Segment: w.claim.Segment, Processor: w.claim.Processor}
+	tasks, err = w.transact(ctx, tx, tasks, l)
 	p.Close()
 	if err != nil {
 		return nil, err
@@ -92,5 +93,7 @@ func (w *worker) execute(ctx context.Context, tasks []task, l ledger) ([]task, e
 		}
 	}
 	w.def.Committed()
+	w.alarm.known = w.alarm.known && !tx.Concerned
+	w.afterCommit(ctx, tx.After)
 	return tasks, nil
 }

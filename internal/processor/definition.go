@@ -12,6 +12,7 @@ import (
 
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/database"
+	"github.com/processord/processord/internal/event"
 	"github.com/processord/processord/internal/handlers"
 	"github.com/processord/processord/internal/tokenstore"
 	"github.com/processord/processord/internal/view"
@@ -29,6 +30,12 @@ type Definition struct {
 	ResetIsPartial bool
 	// Committed is called after each commit that may have changed the projection. It must not block.
 	Committed func()
+	// OnError, if set, may return another error, with another verdict, in place of an event's failure.
+	OnError func(ctx context.Context, e *event.Event, attempts int, err error) error
+	// Broadcast offers every event to every segment, as a saga needs. It rules out dead letters and replays.
+	Broadcast bool
+	// NextDeadline, if set, returns the segment's earliest deadline, or nil.
+	NextDeadline func(ctx context.Context, c *database.Conn, claim tokenstore.Claim) (*Deadline, error)
 
 	views    map[string]*view.Stream
 	resetSQL *handlers.ResetSQL

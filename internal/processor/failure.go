@@ -52,7 +52,7 @@ type verdict struct {
 func (w *worker) fail(ctx context.Context, fence tokenstore.Fence, it item, f *fault) error {
 	w.metrics.Retries.Inc()
 	w.reprepare(ctx, f)
-	asked, after := handlers.VerdictOf(f.err)
+	asked, after := w.consult(ctx, it, f)
 	failure := tokenstore.Failure{Position: it.Position, Hash: it.hash, EventID: it.ID, Cause: f.cause()}
 	if w.failure.Position == it.Position {
 		failure.Attempts = w.failure.Attempts
@@ -138,7 +138,11 @@ func (w *worker) wait(ctx context.Context, it item, f *fault, atLeast time.Durat
 	w.waits++
 	w.setStalled(true)
 	defer w.setStalled(false)
-	if err := retry.Sleep(w.stopping, max(backoff.Delay(w.waits), atLeast)); err != nil {
+	delay := max(backoff.Delay(w.waits), atLeast)
+	if asked, _ := handlers.VerdictOf(f.err); asked == handlers.Retry {
+		delay = atLeast
+	}
+	if err := retry.Sleep(w.stopping, delay); err != nil {
 		return err
 	}
 	if it.err != nil {

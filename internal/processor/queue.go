@@ -51,7 +51,7 @@ func (w *worker) hasRoom() bool {
 }
 
 // peek waits for events and returns the next batch's worth. If those are all that
-// are queued, end is how far the token may move with them. It returns none on stop.
+// are queued, end is how far the token may move with them. It returns none on stop or alarm.
 func (w *worker) peek() (items []item, end horizon) {
 	for w.stopping.Err() == nil {
 		w.mu.Lock()
@@ -68,6 +68,8 @@ func (w *worker) peek() (items []item, end horizon) {
 		}
 		select {
 		case <-w.arrived:
+		case <-w.alarm.rings:
+			return nil, horizon{}
 		case <-w.stopping.Done():
 		}
 	}

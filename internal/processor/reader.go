@@ -203,7 +203,11 @@ func (r *reader) feed(req *request, after int64, page eventlog.Page, items []ite
 	}
 	router := segments.NewRouter(held)
 	for _, it := range items {
-		if it.everywhere {
+		if r.def.Broadcast {
+			for _, w := range takers {
+				w.add(it.copyFor(w.claim.Segment))
+			}
+		} else if it.everywhere {
 			for _, w := range takers {
 				w.add(it)
 			}

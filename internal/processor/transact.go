@@ -15,31 +15,38 @@ import (
 const ownMark = database.Unmarked - 1
 
 // transact puts the fence, the handlers' effects and the token in one transaction.
-func (w *worker) transact(ctx context.Context, p *database.Pipeline, tasks []task, l ledger) error {
+// It returns the tasks that it has committed, which are fewer if a handler ends the batch.
+func (w *worker) transact(ctx context.Context, tx *handlers.Tx, tasks []task, l ledger) ([]task, error) {
+	p := tx.Pipeline
 	p.Mark(ownMark)
 	w.writer.Lock(p, l.fence(tasks), w.def.Config.Timeout)
 	if !w.outsideOnly {
 		dog := newWatchdog(ctx, w.def.Config.Timeout)
 		defer dog.close()
-		tx := &handlers.Tx{Pipeline: p, Segment: w.claim.Segment}
 		if mark, err := w.callEach(ctx, dog, tx, tasks); err != nil {
-			return w.blame(p, mark, err)
+			return nil, w.blame(p, mark, err)
 		}
+		tasks = w.batch.tasks
 		if mark, err := w.callBatches(dog, tx); err != nil {
-			return w.blame(p, mark, err)
+			return nil, w.blame(p, mark, err)
+		}
+		if mark, err := beforeCommit(dog, tx); err != nil {
+			return nil, w.blame(p, mark, err)
 		}
 	}
 	p.Mark(ownMark)
 	l.write(p, tasks)
 	if err := p.Commit(ctx); err != nil {
-		return w.blame(p, ownMark, err)
+		return nil, w.blame(p, ownMark, err)
 	}
-	return nil
+	return tasks, nil
 }
 
 func (w *worker) callEach(ctx context.Context, dog *watchdog, tx *handlers.Tx, tasks []task) (mark int, err error) {
 	for i := range tasks {
 		t := &tasks[i]
+		concerned := tx.Concerned
+		tx.Concerned = false
 		for n, c := range t.calls {
 			mark = t.first + n
 			switch {
@@ -59,6 +66,14 @@ func (w *worker) callEach(ctx context.Context, dog *watchdog, tx *handlers.Tx, t
 			if err != nil {
 				return mark, err
 			}
+		}
+		if w.def.Broadcast && !tx.Concerned {
+			// Only segments that had something to do count the event as handled.
+			t.calls, tx.Concerned = nil, concerned
+		}
+		if tx.Ended {
+			w.batch.keep(i + 1)
+			break
 		}
 	}
 	return ownMark, nil

@@ -26,6 +26,7 @@ type worker struct {
 	// The rest belongs to the worker's goroutine.
 	sizer
 	batch batch
+	alarm alarm
 	// fault is that of an event that has yet to reach the head of the queue.
 	fault *fault
 	// verdict is what on_error has decided for the event at the head.
@@ -42,7 +43,10 @@ type worker struct {
 
 func (w *worker) run(ctx context.Context) {
 	err := w.load(ctx)
-	for err == nil {
+	if err == nil && w.def.NextDeadline != nil {
+		err = w.runWithDeadlines(ctx)
+	}
+	for err == nil && w.def.NextDeadline == nil {
 		items, end := w.peek()
 		if len(items) == 0 {
 			// Level tokens let the next configuration have another key.

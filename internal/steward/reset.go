@@ -115,6 +115,9 @@ func (w *rewinding) makePlan(ctx context.Context, to string) (err error) {
 			w.plan.SittingOut = append(w.plan.SittingOut, h.Label)
 		}
 	}
+	if w.def.Broadcast && w.plan.From <= highest {
+		return refuse("%s is a saga, whose instances have acted on its events, so it is never replayed; it can only be reset forward", w.p.Name)
+	}
 	if len(w.plan.SittingOut) == len(w.def.Handlers) && w.plan.From <= highest {
 		if w.p.Fingerprint.Equal(w.def.Fingerprint) {
 			return refuse("every handler of %s sits out replays, so rewinding would handle nothing again; "+

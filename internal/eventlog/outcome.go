@@ -1,0 +1,57 @@
+package eventlog
+
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/processord/processord/internal/database"
+	"github.com/processord/processord/internal/event"
+)
+
+// Receipt names an event that a transaction has put into the outbox.
+type Receipt struct {
+	Transaction string
+	Stream, ID  string
+}
+
+// Transaction returns the id of the transaction that is open on c.
+func Transaction(ctx context.Context, c *database.Conn) (id string, err error) {
+	err = c.QueryRow(ctx, `SELECT pg_current_xact_id()::text`).Scan(&id)
+	return id, err
+}
+
+// Outcome is what has become of a Receipt.
+type Outcome struct {
+	// Ended is true if its transaction is over, and Kept if the event has outlived that.
+	Ended, Kept bool
+}
+
+// Outcomes tells, as of one moment, what has become of each receipt. It looks for the
+// event itself, because a transaction may commit after undoing a savepoint.
+func Outcomes(ctx context.Context, c *database.Conn, receipts []Receipt) ([]Outcome, error) {
+	var (
+		transactions, ids []string
+		identities        [][16]byte
+	)
+	for _, r := range receipts {
+		transactions, ids = append(transactions, r.Transaction), append(ids, r.ID)
+		identities = append(identities, event.NewIdentity(r.Stream, r.ID))
+	}
+	return pgx.CollectRows(c.Query(ctx, `
+		SELECT pg_visible_in_snapshot(r.x::xid8, pg_current_snapshot()),
+		       coalesce(pg_xact_status(r.x::xid8) = 'committed', false) AND (
+		           EXISTS (SELECT FROM processord.log WHERE identity = r.identity)
+		           OR EXISTS (SELECT FROM processord.outbox WHERE publisher = r.x::xid8 AND id = r.id))
+		FROM unnest($1::text[], $2::text[], $3::uuid[]) WITH ORDINALITY r (x, id, identity, n) ORDER BY n`,
+		transactions, ids, identities), pgx.RowToStructByPos[Outcome])
+}
+
+// Has reports whether the stream has an event with the id, in the log or on its way there.
+func Has(ctx context.Context, c *database.Conn, stream, id string) (has bool, err error) {
+	err = c.QueryRow(ctx, `
+		SELECT EXISTS (SELECT FROM processord.log WHERE identity = $3)
+		    OR EXISTS (SELECT FROM processord.outbox WHERE stream = (SELECT id FROM processord.streams WHERE name = $1) AND id = $2)`,
+		stream, id, [16]byte(event.NewIdentity(stream, id))).Scan(&has)
+	return has, err
+}

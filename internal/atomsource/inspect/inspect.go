@@ -53,8 +53,8 @@ func Events(ctx context.Context, w io.Writer, o Options) error {
 	defer in.close()
 	now := time.Now()
 	for i := range in.head.Entries {
-		line := in.event(ctx, &in.head.Entries[i], now).AppendJSON(nil)
-		if _, err := fmt.Fprintln(w, cli.JSON(string(line))); err != nil {
+		e, _ := in.previewer.Event(ctx, &in.head.Entries[i], now)
+		if _, err := fmt.Fprintln(w, cli.JSON(string(e.AppendJSON(nil)))); err != nil {
 			return err
 		}
 	}

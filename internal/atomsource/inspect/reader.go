@@ -12,6 +12,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/processord/processord/internal/atomsource"
 	"github.com/processord/processord/internal/atomsource/atom"
 	"github.com/processord/processord/internal/atomsource/feedhttp"
 	"github.com/processord/processord/internal/atomsource/paging"
@@ -28,10 +29,11 @@ var errOffline = errors.New("no link of a file is followed")
 type reader struct {
 	proposal *proposal
 	// offline is true for a file. No request is made then.
-	offline  bool
-	cfg      *config.Atom
-	settings paging.Settings
-	client   *feedhttp.Client
+	offline   bool
+	cfg       *config.Atom
+	settings  paging.Settings
+	client    *feedhttp.Client
+	previewer atomsource.Previewer
 	// headURL is where the head came from, after redirects.
 	headURL string
 }
@@ -60,6 +62,7 @@ func (r *reader) apply() error {
 	}
 	r.close()
 	r.cfg, r.settings, r.client = stream.Atom, paging.Resolve(stream.Atom), client
+	r.previewer = atomsource.NewPreviewer(stream, client)
 	return nil
 }
 

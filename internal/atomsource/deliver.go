@@ -21,6 +21,9 @@ type delivery struct {
 	careful bool
 	// changed is the id of an entry that differs from its version in the log.
 	changed string
+	// items and events are buffers that one call leaves to the next.
+	items  []item
+	events []event.Event
 }
 
 // deliver appends what is new in some pages, given oldest first. Its last
@@ -35,7 +38,8 @@ func (r *reader) deliver(ctx context.Context, d *delivery, sheets []*sheet, fini
 		}
 		count += len(s.items)
 	}
-	items := make([]item, 0, count)
+	d.items = slices.Grow(d.items[:0], count)
+	items := d.items
 	for _, s := range sheets {
 		items = append(items, s.items...)
 	}
@@ -125,7 +129,8 @@ func (r *reader) retype(ctx context.Context, batch []item) {
 // commit appends a batch and moves the bookmark past it, in one transaction.
 func (r *reader) commit(ctx context.Context, d *delivery, batch []item, finish func(*state), works ...work) error {
 	s := r.state
-	events, late := s.pass(batch)
+	d.events = slices.Grow(d.events[:0], len(batch))
+	events, late := s.pass(batch, d.events)
 	s.Older, s.Order, s.Changed = cmp.Or(d.older, s.Older), cmp.Or(d.order, s.Order), cmp.Or(s.Changed, d.changed)
 	finish(&s)
 	if len(events) == 0 {
@@ -167,10 +172,9 @@ func (r *reader) noteRepeats(ctx context.Context, d *delivery, batch []item) err
 	return r.save(ctx, s)
 }
 
-// pass moves the state past a batch. It returns the events to append, and how many are late.
-func (s *state) pass(batch []item) (events []event.Event, late int) {
+// pass moves the state past a batch. It adds those for the log to events, and counts the late ones.
+func (s *state) pass(batch []item, events []event.Event) (_ []event.Event, late int) {
 	var newest *item
-	events = make([]event.Event, 0, len(batch))
 	for i := range batch {
 		it := &batch[i]
 		if !it.skip {

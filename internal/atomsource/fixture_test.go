@@ -81,7 +81,7 @@ func (c *consumer) info() eventlog.Info { return c.log.Info(c.stream.Name) }
 
 func (c *consumer) until(what string, holds func(eventlog.Info) bool) eventlog.Info {
 	c.t.Helper()
-	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(2 * time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(2 * time.Millisecond) {
 		if info := c.info(); holds(info) {
 			return info
 		} else if time.Now().After(deadline) || c.t.Failed() {

@@ -45,6 +45,16 @@ type limits struct {
 	staleFor time.Duration
 }
 
+var defaultLimits = limits{
+	heldPages:   32,
+	heldBytes:   2 << 20,
+	batchEvents: 5000,
+	batchBytes:  4 << 20,
+	checkIn:     time.Second,
+	maxBackoff:  10 * time.Second,
+	staleFor:    time.Minute,
+}
+
 // New returns the source of a stream that has an atom section. It makes no request.
 func New(s *config.Stream) (*Source, error) {
 	client, err := feedhttp.New(s.Atom)
@@ -56,11 +66,7 @@ func New(s *config.Stream) (*Source, error) {
 		cfg:      s.Atom,
 		settings: paging.Resolve(s.Atom),
 		client:   client,
-		limits: limits{
-			heldPages: 64, heldBytes: 2 << 20,
-			batchEvents: 5000, batchBytes: 4 << 20,
-			checkIn: time.Second, maxBackoff: 10 * time.Second, staleFor: time.Minute,
-		},
+		limits:   defaultLimits,
 	}, nil
 }
 

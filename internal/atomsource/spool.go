@@ -18,12 +18,12 @@ func (r *reader) spool(ctx context.Context, w *walk) error {
 	saved, s := w.progress, r.state
 	saved.Rows++
 	s.Walk = &saved
-	row := encodeSheets(make([]byte, 0, w.heldBytes/2), w.held)
+	w.row = encodeSheets(w.row[:0], w.held)
 	err := r.save(ctx, s, func(ctx context.Context, tx *eventlog.WriteTx) error {
 		// A crash of the database loses the spool anyway, so the commit need not wait for the disk.
 		_, err := tx.Exec(ctx, `
 			INSERT INTO processord.spool (stream, number, pages)
-			SELECT $1, $2, $3 FROM set_config('synchronous_commit', 'off', true)`, r.w.Stream.ID, saved.Rows, row)
+			SELECT $1, $2, $3 FROM set_config('synchronous_commit', 'off', true)`, r.w.Stream.ID, saved.Rows, w.row)
 		return err
 	})
 	if err != nil {

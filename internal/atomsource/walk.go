@@ -38,6 +38,8 @@ type walk struct {
 	// held is the pages that are not in the spool, newest first.
 	held      []sheet
 	heldBytes int
+	// row is the buffer in which they are encoded.
+	row []byte
 	// head is the version that needs no second look once the walk is in the log.
 	head version
 	// previous is the address of the page read last, and newer outlines the last that had entries.
@@ -129,7 +131,8 @@ func (r *reader) step(ctx context.Context, w *walk) error {
 	if w.Next == "" || !full && !r.checkInDue() {
 		return nil
 	}
-	if full || w.Rows > 0 {
+	// A slow walk is worth saving sooner.
+	if full || w.Rows > 0 || len(w.held) > r.limits.heldPages/4 {
 		if err := r.spool(ctx, w); err != nil {
 			return err
 		}

@@ -79,11 +79,16 @@ func (e *Evidence) Page(o Outline) {
 // Neighbours notes how a page meets the next newer one.
 func (e *Evidence) Neighbours(older, newer Outline) {
 	e.Drift -= older.age(newer)
-	e.Ends.add(extension(older, newer))
+	e.Growth(older, newer)
 }
 
 // Growth notes at which end a page has gained entries between two readings.
-func (e *Evidence) Growth(before, after Outline) { e.Ends.add(extension(before, after)) }
+// Where times go back it is more likely a stale answer, or a page that has shifted.
+func (e *Evidence) Growth(before, after Outline) {
+	if order := extension(before, after); order != "" && before.age(after) <= 0 {
+		e.Ends.add(order)
+	}
+}
 
 // Order returns the order within a page. If nothing shows it, or the signs
 // disagree, the error names the setting that is needed.

@@ -68,3 +68,13 @@ func Message(err error) string {
 	}
 	return strings.Replace(err.Error(), pgErr.Error(), pgErr.Message, 1)
 }
+
+// IsSchemaError reports whether a statement does not fit the tables, types or functions that it names.
+func IsSchemaError(err error) bool { return strings.HasPrefix(Code(err), "42") }
+
+// IsDenied reports whether the role lacks a privilege. A row that a security policy
+// refuses has the same code, and is told apart by where Postgres raised it.
+func IsDenied(err error) bool {
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && pgErr.Code == "42501" && pgErr.Routine == "aclcheck_error"
+}

@@ -51,7 +51,10 @@ type verdict struct {
 // fail applies on_error to the event at the head of the queue.
 func (w *worker) fail(ctx context.Context, fence tokenstore.Fence, it item, f *fault) error {
 	w.metrics.Retries.Inc()
-	w.reprepare(ctx, f)
+	if w.reprepare(ctx, f) && w.excused != it.Position {
+		w.excused = it.Position
+		return nil
+	}
 	asked, after := w.consult(ctx, it, f)
 	failure := tokenstore.Failure{Position: it.Position, Hash: it.hash, EventID: it.ID, Cause: f.cause()}
 	if w.failure.Position == it.Position {
@@ -73,15 +76,21 @@ func (w *worker) fail(ctx context.Context, fence tokenstore.Fence, it item, f *f
 	return w.wait(ctx, it, f, after)
 }
 
-// reprepare lets a handler follow a change to its tables. If it cannot run at all, no event is at fault.
-func (w *worker) reprepare(ctx context.Context, f *fault) {
+// reprepare lets a handler follow a change to its tables. If it cannot run at all, no
+// event is at fault. It returns true if the failure may have come from such a change, which is over.
+func (w *worker) reprepare(ctx context.Context, f *fault) (mended bool) {
 	if f.handler == nil || f.handler.Prepare == nil {
-		return
+		return false
+	}
+	if database.IsDenied(f.err) {
+		f.err = &handlers.Error{Err: f.err, Verdict: handlers.Unavailable}
+		return false
 	}
 	err := w.DB.Work.Do(ctx, func(c *database.Conn) error { return f.handler.Prepare(ctx, c.Pgx().PgConn()) })
 	if err != nil {
 		f.err = &handlers.Error{Err: fmt.Errorf("%s: %w", f.handler.Label, err), Verdict: handlers.Unavailable}
 	}
+	return err == nil && database.IsSchemaError(f.err)
 }
 
 func (w *worker) judge(asked handlers.Verdict, attempts int) fate {

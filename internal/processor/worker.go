@@ -34,6 +34,8 @@ type worker struct {
 	// failure is what the token says; waits counts all attempts at that event here.
 	failure tokenstore.Failure
 	waits   int
+	// excused is the position of the last event that got an attempt for free.
+	excused int64
 	// parked holds the hashes that have dead letters, of which there are letters.
 	parked  map[uint64]bool
 	letters int

@@ -11,14 +11,15 @@ import (
 
 // Writer queues, in a batch's pipeline, all that the batch changes in this package's tables.
 type Writer struct {
-	lock, move, fail, park, unpark, refuse, settle *database.Statement
+	lock, retrying, move, fail, park, unpark, refuse, settle *database.Statement
 }
 
 // NewWriter returns the statements for db's schema.
 func NewWriter(db *database.DB) *Writer {
 	statement := func(sql string) *database.Statement { return database.NewStatement(db.SQL(sql), nil, nil) }
 	return &Writer{
-		lock: statement(`SELECT processord.lock_token($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`),
+		lock:     statement(`SELECT processord.lock_token($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`),
+		retrying: statement(`SELECT processord.assert_retrying($1, $2)`),
 		move: statement(`
 			UPDATE processord.tokens SET position = greatest(position, $3), handled = handled + $4
 			WHERE processor = $1 AND segment = $2`),
@@ -45,6 +46,8 @@ type Fence struct {
 	From, Below int64
 	// Anchor is the newest event that the batch relies on.
 	Anchor eventlog.Anchor
+	// Letter, unless zero, is the position of a dead letter that is marked for retry.
+	Letter int64
 }
 
 // Lock locks the token, and fails as stale unless the fence is true. Each later
@@ -55,6 +58,9 @@ func (w *Writer) Lock(p *database.Pipeline, f Fence, timeout time.Duration) {
 		database.Int(f.From), database.Int(f.Below),
 		database.Int(f.Anchor.Stream), database.Int(f.Anchor.Position), f.Anchor.LoggedAt.UTC().AppendFormat(nil, time.RFC3339Nano),
 		database.Int(min(max(timeout.Milliseconds(), 1), longest)))
+	if f.Letter != 0 {
+		p.Queue(w.retrying, database.Int(f.Processor), database.Int(f.Letter))
+	}
 }
 
 // Move advances the token that Lock has locked.

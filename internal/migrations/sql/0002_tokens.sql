@@ -132,3 +132,13 @@ BEGIN
     END IF;
     PERFORM processord.assert_logged(in_stream, at_position, at_time), set_config('statement_timeout', timeout_ms, true);
 END $$;
+
+-- The retry of a dead letter moves no token, so only the letter itself can tell
+-- whether a commit whose reply was lost has happened.
+CREATE FUNCTION processord.assert_retrying(of_processor int, at_position bigint) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM FROM processord.dead_letters WHERE processor = of_processor AND position = at_position AND retry;
+    IF NOT FOUND THEN
+        RAISE 'the dead letter at position % has been retried', at_position USING ERRCODE = 'PD001';
+    END IF;
+END $$;

@@ -1,10 +1,11 @@
 PKG ?= ./...
 FUZZTIME ?= 1m
+CAMPAIGN ?= -duration 30m -min-faults 500
 
 TOOLS := bin/tools
 PROTO_TOOLS := $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 
-.PHONY: help build dist test race fuzz bench lint lint-proto generate check-generated
+.PHONY: help build dist test race fuzz campaign bench lint lint-proto generate check-generated
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -28,6 +29,9 @@ fuzz: ## Run each fuzz target for FUZZTIME
 			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s $$pkg; \
 		done; \
 	done
+
+campaign: ## Run the fault campaign for half an hour; CAMPAIGN="-seed 7 -duration 2m" or CAMPAIGN=-planted changes that
+	nice go run ./internal/e2e/campaign $(CAMPAIGN)
 
 bench: ## Run the Go benchmarks
 	go test -run '^$$' -bench . -benchmem -p 1 $(PKG)

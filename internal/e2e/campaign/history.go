@@ -66,6 +66,6 @@ func readRecord(ctx context.Context, tx pgx.Tx, processor string) (r *record, er
 	}
 	return r, tx.QueryRow(ctx, `
 		SELECT ARRAY (SELECT position FROM once WHERE processor = $1 ORDER BY serial), coalesce(json_object_agg(key, digest), '{}')
-		FROM (SELECT DISTINCT ON (key) key, digest FROM folds WHERE processor = $1 ORDER BY key, position DESC) newest`,
+		FROM (SELECT DISTINCT ON (key) key, digest FROM folds WHERE processor = $1 ORDER BY key, serial DESC) newest`,
 		processor).Scan(&r.once, &r.digests)
 }

@@ -8,8 +8,8 @@ CREATE TABLE journal (serial bigserial, processor text, position bigint, key tex
 CREATE TABLE once (serial bigserial, processor text, position bigint);
 
 -- The projection: each key's digest after each event. It depends on their order.
-CREATE TABLE folds (processor text, key text, position bigint, digest bigint);
-CREATE INDEX ON folds (processor, key, position);
+CREATE TABLE folds (serial bigserial, processor text, key text, position bigint, digest bigint);
+CREATE INDEX ON folds (processor, key, serial);
 
 CREATE TABLE poisoned (stream text, number int);
 
@@ -23,8 +23,8 @@ BEGIN
         RAISE 'poison';
     END IF;
     INSERT INTO journal (processor, position, key, replay) VALUES (name, at, of_key, is_replay);
-    INSERT INTO folds VALUES (name, of_key, at, (amount + 31 * coalesce(
-        (SELECT digest FROM folds WHERE processor = name AND key = of_key ORDER BY position DESC LIMIT 1), 0)) % 1000000007);
+    INSERT INTO folds (processor, key, position, digest) VALUES (name, of_key, at, (amount + 31 * coalesce(
+        (SELECT digest FROM folds WHERE processor = name AND key = of_key ORDER BY serial DESC LIMIT 1), 0)) % 1000000007);
 END $$;
 
 CREATE FUNCTION rewind(name text, at bigint) RETURNS void LANGUAGE sql AS $$

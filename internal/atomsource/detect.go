@@ -112,6 +112,18 @@ func (r *reader) order(evidence *paging.Evidence, several bool) (string, error) 
 	return order, nil
 }
 
+// doubtDirection stops a first walk that has gone forward in time, page after page.
+// A configuration that spells out both direction and order is believed.
+func (r *reader) doubtDirection(w *walk) error {
+	const fewest = 2
+	against := int64(-w.Evidence.Drift)
+	if w.From != nil || w.Older == paging.PrevArchive || against < max(fewest, w.Pages/2) || r.cfg.Older != "" && r.cfg.Order != "" {
+		return nil
+	}
+	return fromHead(fmt.Errorf("the pages behind %.80q have ever later times; if the feed pages forward, set atom.newer to %.80[1]q, "+
+		"and if its times run backwards, set both atom.older and atom.order", w.Older))
+}
+
 // walkOrder returns the order of a complete walk. While that is unclear the walk
 // waits, and each attempt looks whether the head has grown at one end.
 func (r *reader) walkOrder(ctx context.Context, w *walk) (string, error) {

@@ -130,6 +130,19 @@ func TestDirection(t *testing.T) {
 		c.follows(p)
 	})
 
+	scene(t, log, "is found though the link to newer pages fails", func(_ *testing.T, p *producer, c *consumer) {
+		p.layout = p.sliding
+		p.publish(13).answer("after=13", http.StatusBadRequest, "")
+		c.start().gets(p.published())
+	})
+
+	scene(t, log, "of a dialect does not turn a forward feed upside down", func(_ *testing.T, p *producer, c *consumer) {
+		p.layout, c.Dialect = p.forward, "atomium"
+		p.publish(23)
+		c.start().failsWith(`atom.newer to "next"`)
+		c.holds(nil)
+	})
+
 	scene(t, log, "that is set wrongly does not leave only the head read", func(_ *testing.T, p *producer, c *consumer) {
 		p.layout, c.Older = p.sliding, "prev-archive"
 		p.publish(13)

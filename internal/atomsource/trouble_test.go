@@ -68,6 +68,14 @@ func TestBadLinks(t *testing.T) {
 		c.start().failsWith("loop")
 	})
 
+	scene(t, log, "empty pages without end are warned of", func(_ *testing.T, p *producer, c *consumer) {
+		c.tune = func(l *limits) { l.heldPages = 100 }
+		p.layout = func(r *http.Request) string {
+			return p.document(nil, "prev-archive", linkIf(true, "/feed/%d", number(r, 0)-1))
+		}
+		c.start().until("status warns", func(i eventlog.Info) bool { return strings.Contains(i.Warning, "empty") && i.WalkPages > 0 })
+	})
+
 	scene(t, log, "a forward loop", func(_ *testing.T, p *producer, c *consumer) {
 		directions["forward"](p, c)
 		p.publish(15).answer("from=10", http.StatusOK, p.document(p.records[10:], "next", "?from=5"))

@@ -42,6 +42,8 @@ type walk struct {
 	row []byte
 	// head is the version that needs no second look once the walk is in the log.
 	head version
+	// doubt is the warning that it gives cause for.
+	doubt string
 	// previous is the address of the page read last, and newer outlines the last that had entries.
 	previous string
 	newer    paging.Outline
@@ -70,7 +72,7 @@ func (r *reader) pollBackward(ctx context.Context) error {
 	if err := r.drain(ctx, w); err != nil {
 		return err
 	}
-	r.settled, r.quiet, r.walk = w.head, w.quiet, nil
+	r.settled, r.quiet, r.doubt, r.walk = w.head, w.quiet, w.doubt, nil
 	return nil
 }
 
@@ -87,8 +89,7 @@ func (r *reader) beginWalk(ctx context.Context) error {
 	if head == nil {
 		return nil
 	}
-	r.doubt = archiveWarning(head)
-	w := &walk{progress: progress{From: r.state.Bookmark, Reached: undated}}
+	w := &walk{progress: progress{From: r.state.Bookmark, Reached: undated}, doubt: archiveWarning(head)}
 	if r.state.Skipping {
 		w.From = nil
 	}
@@ -127,6 +128,7 @@ func (r *reader) step(ctx context.Context, w *walk) error {
 		return err
 	}
 	r.advance(w.Pages)
+	r.doubt = w.Loop.warning()
 	full := len(w.held) >= r.limits.heldPages || w.heldBytes >= r.limits.heldBytes
 	if w.Next == "" || !full && !r.checkInDue() {
 		return nil
@@ -192,6 +194,9 @@ func (r *reader) drain(ctx context.Context, w *walk) error {
 		if err := r.spool(ctx, w); err != nil {
 			return err
 		}
+	}
+	if err := r.doubtDirection(w); err != nil {
+		return err
 	}
 	order, err := r.walkOrder(ctx, w)
 	if err != nil {

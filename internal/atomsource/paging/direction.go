@@ -56,15 +56,18 @@ func (s Survey) Older(head *atom.Page) (string, error) {
 			return rel, s.checkNewest(head, rel)
 		}
 	}
+	var failure error
 	rels := map[heading]string{}
 	for _, rel := range candidates(head) {
-		h, err := s.probe(head, rel, probeDepth)
-		if err != nil {
-			return "", err
-		}
-		if rels[h] == "" {
+		if h, err := s.probe(head, rel, probeDepth); err != nil {
+			failure = err
+		} else if rels[h] == "" {
 			rels[h] = rel
 		}
+	}
+	// Where next leads to older pages, the other link is to pages that may not exist yet.
+	if failure != nil && rels[toOlder] != Next {
+		return "", failure
 	}
 	if rels[toNewer] != "" {
 		// Behind a true head, newer entries appear too: those that came since it was read.

@@ -70,17 +70,21 @@ func (p *Process) Kill() {
 	<-p.Done()
 }
 
-// Stop sends SIGTERM, and returns an error unless the process exits with code 0.
-// When ctx ends first, the process is killed.
+// Stop sends SIGTERM, and then is Wait.
 func (p *Process) Stop(ctx context.Context) error {
 	p.Signal(syscall.SIGTERM)
 	p.Thaw()
+	return p.Wait(ctx)
+}
+
+// Wait returns an error unless the process exits with code 0. When ctx ends first, the process is killed.
+func (p *Process) Wait(ctx context.Context) error {
 	select {
 	case <-p.Done():
 		return p.child.Wait()
 	case <-ctx.Done():
 		p.Kill()
-		return fmt.Errorf("still running after SIGTERM: %w", ctx.Err())
+		return fmt.Errorf("the process has not exited: %w", ctx.Err())
 	}
 }
 

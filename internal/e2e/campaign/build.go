@@ -29,7 +29,7 @@ var bugs = []bug{
 	},
 	{
 		name: "token in its own transaction", dir: "internal/processor",
-		anchor: "l.write(p, tasks)", replacement: "if err := p.Commit(ctx); err != nil { return w.blame(p, ownMark, err) }; l.write(p, tasks)",
+		anchor: "l.write(p, tasks)", replacement: "_ = p.Commit(ctx); l.write(p, tasks)",
 		exposedBy: []string{"lost-commit"}, breaks: handledInOrder,
 	},
 	{

@@ -137,7 +137,7 @@ func TestPayloadsBehindLinksAreSampledWithinTheFeedsOrigin(t *testing.T) {
 			feed.ServeHTTP(w, r)
 		}))
 	}
-	report(t, Options{Target: linked("")}).says("aggregate: .payload.account", "3 values in 24 events")
+	report(t, Options{Target: linked("")}).says("aggregate: .payload.account", "3 values in 25 events")
 	report(t, Options{Target: linked(untouched(t))}).says("fetch: false", "atom.allow_origins")
 }
 

@@ -15,7 +15,7 @@ import (
 const (
 	mostEvents = 1000
 	// mostFetches bounds the requests for payloads, and with them the sample of such a feed.
-	mostFetches = 24
+	mostFetches = 64
 )
 
 // entries returns those of the pages read, oldest first and without overlaps.

@@ -82,6 +82,10 @@ func (w *worker) setAlarm() error {
 			if w.alarm.known, w.alarm.next, w.alarm.rings = err == nil, next, nil; next != nil {
 				w.alarm.rings = time.After(min(next.Due.Sub(next.Now), longestAlarm))
 			}
+			if err == nil && (next == nil || next.Due.After(next.Now)) {
+				// A failing deadline is gone if an attempt committed whose answer was lost.
+				w.setOpen(true)
+			}
 			return err
 		})
 	})
@@ -90,7 +94,7 @@ func (w *worker) setAlarm() error {
 // ring fires the next deadline if its time has come, and deals with its failure.
 func (w *worker) ring(ctx context.Context) error {
 	w.mu.Lock()
-	fence, passed := tokenstore.Fence{Claim: w.claim, From: w.position, Below: noStop}, w.fed.position
+	fence, passed := tokenstore.Fence{Claim: w.claim, From: w.position, Below: noStop, Handled: w.handledBefore}, w.fed.position
 	if len(w.items) > 0 {
 		passed = w.items[0].Position - 1
 	}

@@ -2,6 +2,7 @@ package processor
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
 	"github.com/processord/processord/internal/handlers"
+	"github.com/processord/processord/internal/pgtest"
 	"github.com/processord/processord/internal/segments"
 )
 
@@ -18,32 +20,59 @@ func TestDeadLetterIsHandledOnceWhenTheReplyToItsCommitIsLost(t *testing.T) {
 		f     *fixture
 		first sync.Once
 	)
-	effect := database.NewStatement("INSERT INTO effects VALUES ($1)", nil, nil)
 	f = newFixture(t, handlers.Action{Each: func(_ context.Context, tx *handlers.Tx, e *event.Event) (err error) {
 		first.Do(func() {
 			// The database holds what the commit would have left, and the worker hears only of a shutdown.
-			f.exec(`INSERT INTO effects VALUES (1); DELETE FROM processord.dead_letters`)
+			f.exec(`INSERT INTO effects (position) VALUES (1); DELETE FROM processord.dead_letters`)
 			err = &pgconn.PgError{Code: "57P01"}
 		})
 		tx.Queue(effect, database.Int(e.Position))
 		return err
 	}})
 	f.add(3, 1)
-	f.Do(func(ctx context.Context, c *database.Conn) error {
-		_, err := c.Exec(ctx, `
-			INSERT INTO processord.dead_letters (processor, position, hash, stream, event_id, replay, error, attempts, retry)
-			SELECT id, 1, $1, 's', '1', false, 'failed', 1, true FROM processord.processors`,
-			int64(segments.Hash(*f.Events(f.writer.Stream)[0].Aggregate)))
-		return err
-	})
-	f.exec(`CREATE TABLE effects (position bigint); UPDATE processord.tokens SET position = 2`)
-
+	f.exec(`CREATE TABLE effects (serial serial, position bigint); UPDATE processord.tokens SET position = 2; ` + f.parkFirst())
 	f.awaitToken(0, 3)
-	var effects string
-	f.Do(func(ctx context.Context, c *database.Conn) error {
-		return c.QueryRow(ctx, `SELECT string_agg(position::text, ' ' ORDER BY position) FROM effects`).Scan(&effects)
+	f.expectEffects("1 3")
+}
+
+func TestNoEventOvertakesADeadLetterWhoseRetryTheDatabaseHasLost(t *testing.T) {
+	f := newFixture(t, handlers.Action{Each: func(_ context.Context, tx *handlers.Tx, e *event.Event) error {
+		tx.Queue(effect, database.Int(e.Position))
+		return nil
+	}})
+	f.add(2, 1)
+	f.exec(`CREATE TABLE effects (serial serial, position bigint); UPDATE processord.tokens SET position = 2`)
+	f.exec(f.parkFirst())
+	pgtest.Eventually(t, "the worker has retried the letter and goes on", func() bool {
+		f.tokens()
+		f.runner.mu.Lock()
+		defer f.runner.mu.Unlock()
+		return f.runner.workers[0] != nil && f.runner.workers[0].open
 	})
-	if effects != "1 3" {
-		t.Errorf("the effects are those of positions %s, want 1 3", effects)
+
+	f.exec(`DELETE FROM effects; UPDATE processord.tokens SET handled = 0; ` + f.parkFirst())
+	f.add(1, 1)
+	f.awaitToken(0, 3)
+	f.expectEffects("1 3")
+}
+
+var effect = database.NewStatement("INSERT INTO effects (position) VALUES ($1)", nil, nil)
+
+// parkFirst returns SQL that makes the first event a dead letter which is marked for retry.
+func (f *fixture) parkFirst() string {
+	return fmt.Sprintf(`
+		INSERT INTO processord.dead_letters (processor, position, hash, stream, event_id, replay, error, attempts, retry)
+		SELECT id, 1, %d, 's', '1', false, 'failed', 1, true FROM processord.processors`,
+		int64(segments.Hash(*f.Events(f.writer.Stream)[0].Aggregate)))
+}
+
+func (f *fixture) expectEffects(want string) {
+	f.t.Helper()
+	var got string
+	f.Do(func(ctx context.Context, c *database.Conn) error {
+		return c.QueryRow(ctx, `SELECT string_agg(position::text, ' ' ORDER BY serial) FROM effects`).Scan(&got)
+	})
+	if got != want {
+		f.t.Errorf("the effects are those of positions %s, want %s", got, want)
 	}
 }

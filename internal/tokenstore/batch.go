@@ -18,7 +18,7 @@ type Writer struct {
 func NewWriter(db *database.DB) *Writer {
 	statement := func(sql string) *database.Statement { return database.NewStatement(db.SQL(sql), nil, nil) }
 	return &Writer{
-		lock:     statement(`SELECT processord.lock_token($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`),
+		lock:     statement(`SELECT processord.lock_token($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`),
 		retrying: statement(`SELECT processord.assert_retrying($1, $2)`),
 		move: statement(`
 			UPDATE processord.tokens SET position = greatest(position, $3), handled = handled + $4
@@ -44,6 +44,9 @@ type Fence struct {
 	Claim
 	// The token stands at From or beyond, and before Below.
 	From, Below int64
+	// It has handled at least so many events. That shows a failover which has lost
+	// only the retry of dead letters, since a retry moves no token.
+	Handled int64
 	// Anchor is the newest event that the batch relies on.
 	Anchor eventlog.Anchor
 	// Letter, unless zero, is the position of a dead letter that is marked for retry.
@@ -57,7 +60,7 @@ func (w *Writer) Lock(p *database.Pipeline, f Fence, timeout time.Duration) {
 	p.Queue(w.lock, database.Int(f.Processor), database.Int(f.ID), database.Int(f.Session), database.Int(f.Epoch),
 		database.Int(f.From), database.Int(f.Below),
 		database.Int(f.Anchor.Stream), database.Int(f.Anchor.Position), f.Anchor.LoggedAt.UTC().AppendFormat(nil, time.RFC3339Nano),
-		database.Int(min(max(timeout.Milliseconds(), 1), longest)))
+		database.Int(min(max(timeout.Milliseconds(), 1), longest)), database.Int(f.Handled))
 	if f.Letter != 0 {
 		p.Queue(w.retrying, database.Int(f.Processor), database.Int(f.Letter))
 	}

@@ -120,12 +120,12 @@ CREATE TABLE processord.resets (
 -- events since the node last committed, but not as far as the batch's first event.
 CREATE FUNCTION processord.lock_token(
     of_processor int, of_segment int, of_session int, of_epoch bigint, at_least bigint, below bigint,
-    in_stream int, at_position bigint, at_time timestamptz, timeout_ms text
+    in_stream int, at_position bigint, at_time timestamptz, timeout_ms text, handled_at_least bigint
 ) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM FROM processord.tokens
     WHERE processor = of_processor AND segment = of_segment AND session = of_session AND epoch = of_epoch
-      AND position >= at_least AND position < below
+      AND position >= at_least AND position < below AND handled >= handled_at_least
     FOR UPDATE;
     IF NOT FOUND THEN
         RAISE 'the claim on segment % has changed', of_segment USING ERRCODE = 'PD001';

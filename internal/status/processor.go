@@ -42,7 +42,7 @@ func describeProcessor(ctx context.Context, c *database.Conn, state *cluster.Sta
 		out.Warning = reshaping(p)
 	}
 	out.Error = strings.Join(errors, "\n")
-	out.State = stateOf(out, p)
+	out.State = stateOf(out, p, streams)
 	return out, nil
 }
 
@@ -141,7 +141,7 @@ func reshaping(p *tokenstore.Processor) string {
 	return ""
 }
 
-func stateOf(out *pb.Processor, p *tokenstore.Processor) string {
+func stateOf(out *pb.Processor, p *tokenstore.Processor, streams cluster.Group) string {
 	switch {
 	case out.GetAbandoned():
 		return "abandoned"
@@ -155,7 +155,7 @@ func stateOf(out *pb.Processor, p *tokenstore.Processor) string {
 		return "unowned"
 	case out.GetReplaying():
 		return "replaying"
-	case !out.GetCaughtUp():
+	case !out.GetCaughtUp(), slices.ContainsFunc(streams, func(s *eventlog.Info) bool { return s.WalkPages > 0 }):
 		return "catching up"
 	}
 	return "caught up"

@@ -34,7 +34,7 @@ func (f *feed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	document := f.render(page, count)
 	w.Header().Set("Content-Type", "application/atom+xml")
 	if !f.failing.Load() || f.requests.Add(1)%3 == 0 {
-		_, _ = w.Write(document) //nolint:gosec // Of the request, only a number reaches it.
+		_, _ = w.Write(document)
 		return
 	}
 	switch f.spoiled.Add(1) % 5 {
@@ -42,7 +42,7 @@ func (f *feed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusInternalServerError)
 	case 1:
 		// It ends after an entry, with a length to match, so only the open root gives it away.
-		_, _ = w.Write(document[:bytes.Index(document, []byte("</entry>"))+len("</entry>")]) //nolint:gosec // Likewise.
+		_, _ = w.Write(document[:bytes.Index(document, []byte("</entry>"))+len("</entry>")])
 	case 2:
 		panic(http.ErrAbortHandler)
 	case 3:

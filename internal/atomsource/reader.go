@@ -119,10 +119,12 @@ func (r *reader) fail(ctx context.Context, t *trouble, took time.Duration) (time
 	pause, pages, reached := backoff.Delay(r.failures), int64(0), int64(undated)
 	switch w := r.walk; {
 	case t.restart:
-		// A long walk that is bound to fail must not keep the producer busy.
-		const restFactor, longestRest = 4, 10 * time.Minute
 		r.restarts++
-		pause = max(backoff.Delay(r.restarts), min(restFactor*took, longestRest))
+		if pause = backoff.Delay(r.restarts); r.restarts > 1 {
+			// A long walk that is bound to fail must not keep the producer busy.
+			const longestRest = 10 * time.Minute
+			pause = max(pause, min(2*took, longestRest))
+		}
 		if err := r.abandon(ctx); err != nil {
 			return 0, err
 		}

@@ -33,7 +33,7 @@ fuzz: ## Run each fuzz target for FUZZTIME
 campaign: ## Run the fault campaign for half an hour; CAMPAIGN="-seed 7 -duration 2m" or CAMPAIGN=-planted changes that
 	nice go run ./internal/e2e/campaign $(CAMPAIGN)
 
-bench: ## Run the Go benchmarks
+microbench: ## Run the Go benchmarks
 	go test -run '^$$' -bench . -benchmem -p 1 $(PKG)
 
 lint: $(TOOLS)/golangci-lint ## Lint the Go code
@@ -42,6 +42,9 @@ lint: $(TOOLS)/golangci-lint ## Lint the Go code
 lint-proto: $(TOOLS)/buf ## Lint the control API
 	$(TOOLS)/buf lint
 	$(TOOLS)/buf format --diff --exit-code
+
+bench: ## Measure real nodes beside Postgres alone; ARGS=-help lists the choices
+	go run ./bench $(ARGS)
 
 generate: $(PROTO_TOOLS) ## Format the files in proto/ and generate Go from them
 	$(TOOLS)/buf format --write

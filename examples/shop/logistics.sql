@@ -1,0 +1,4 @@
+CREATE TABLE shipments (
+    order_id text PRIMARY KEY,
+    address  text NOT NULL
+);

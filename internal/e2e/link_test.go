@@ -13,11 +13,11 @@ import (
 	"github.com/processord/processord/internal/e2e/rig/rigtest"
 )
 
-// link is a stretch of network before a database.
+// link is a stretch of network before a server, usually a database.
 type link struct {
 	t     *testing.T
 	proxy *toxiproxy.Proxy
-	// url leads to the database through the link.
+	// url leads to the server through the link.
 	url string
 }
 

@@ -27,9 +27,15 @@ type Programs struct {
 // Build builds both programs, once per process, from the module that holds the working
 // directory. They have the race detector if this process has it. They live in Go's
 // build cache, so an unchanged program is not even linked again, and there is nothing to remove.
+//
+// If PROCESSORD_TEST_PROGRAMS names a folder, the programs in it are used instead.
 func Build() (Programs, error) { return build() }
 
 var build = sync.OnceValues(func() (p Programs, err error) {
+	if dir := os.Getenv("PROCESSORD_TEST_PROGRAMS"); dir != "" {
+		dir, err = filepath.Abs(dir)
+		return Programs{filepath.Join(dir, "processord"), filepath.Join(dir, "processorctl")}, err
+	}
 	if p.Processord, err = Executable("./cmd/processord"); err == nil {
 		p.Processorctl, err = Executable("./cmd/processorctl")
 	}

@@ -2,9 +2,6 @@
 // exactly once into Postgres. Run "processord --help" for its commands.
 package main
 
-import (
-	"github.com/processord/processord/internal/cli"
-	"github.com/processord/processord/internal/daemon"
-)
+import "github.com/processord/processord"
 
-func main() { cli.Main(daemon.Program{}.Command()) }
+func main() { processord.New().Main() }

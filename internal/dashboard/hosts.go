@@ -23,7 +23,7 @@ func onlyOwnHosts(hosts []string, next http.Handler) http.Handler {
 		name := hostName(r.Host)
 		if _, err := netip.ParseAddr(name); err != nil && !own[name] {
 			http.Error(w, "without --auth-token the dashboard answers only to its own host names; "+
-				"open it by IP address or as localhost, or give the node a token", http.StatusForbidden)
+				"open it by IP address or as localhost, add the name to --http-hosts, or give the node a token", http.StatusForbidden)
 			return
 		}
 		next.ServeHTTP(w, r)

@@ -59,7 +59,7 @@ func (w *worker) peek() (items []item, end horizon) {
 		for n := 0; n < min(len(w.items), w.limit) && (n == 0 || bytes < most); n++ {
 			items, bytes = w.items[:n+1:n+1], bytes+w.items[n].Size()
 		}
-		if len(items) == len(w.items) {
+		if len(items) > 0 && len(items) == len(w.items) {
 			end = w.fed
 		}
 		w.mu.Unlock()

@@ -1,0 +1,8 @@
+database:
+  schema: cashier
+
+streams:
+  waiter:
+    atom: {url: "${WAITER_FEED}"}
+  bills:
+    serve: {public: true}

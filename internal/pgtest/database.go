@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"strings"
 	"testing"
 
@@ -45,6 +46,10 @@ func createDatabase(admin, name string) (string, error) {
 	query := u.Query()
 	query.Del("dbname")
 	create := "CREATE DATABASE " + name + " TEMPLATE template0"
+	if os.Getenv(envURL) == "" {
+		// Half the work, where the checkpoints that it needs do not wait for a disk.
+		create += " STRATEGY FILE_COPY"
+	}
 
 	password := rand.Text()
 	// Only a member of a role may give it a database, superusers aside.

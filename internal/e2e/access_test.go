@@ -52,9 +52,11 @@ func TestOnlyCallersWithTheNodesCredentialsAreAdmitted(t *testing.T) {
 		args     []string
 		admitted access.Client
 		refused  []access.Client
+		// dashboard is its answer to a caller without credentials.
+		dashboard int
 	}{
-		"token": {[]string{"--auth-token", "right"}, access.Client{Token: "right"}, []access.Client{{}, {Token: "wrong"}}},
-		"TLS":   {withTLS, trusting, []access.Client{{}, {CAFile: otherCA.CertFile}}},
+		"token": {[]string{"--auth-token", "right"}, access.Client{Token: "right"}, []access.Client{{}, {Token: "wrong"}}, http.StatusUnauthorized},
+		"TLS":   {withTLS, trusting, []access.Client{{}, {CAFile: otherCA.CertFile}}, http.StatusOK},
 		"mutual TLS and token": {
 			slices.Concat(withTLS, []string{"--tls-client-ca", ca.CertFile, "--auth-token", "right"}),
 			access.Client{Token: "right", CAFile: ca.CertFile, CertFile: operator.CertFile, KeyFile: operator.KeyFile},
@@ -63,6 +65,7 @@ func TestOnlyCallersWithTheNodesCredentialsAreAdmitted(t *testing.T) {
 				{Token: "right", CAFile: ca.CertFile, CertFile: stranger.CertFile, KeyFile: stranger.KeyFile},
 				{CAFile: ca.CertFile, CertFile: operator.CertFile, KeyFile: operator.KeyFile},
 			},
+			http.StatusForbidden,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -83,8 +86,8 @@ func TestOnlyCallersWithTheNodesCredentialsAreAdmitted(t *testing.T) {
 			}
 			for _, path := range []string{"/healthz", "/readyz", "/metrics", "/"} {
 				want := http.StatusOK
-				if path == "/" && setup.admitted.Token != "" {
-					want = http.StatusUnauthorized
+				if path == "/" {
+					want = setup.dashboard
 				}
 				if code, _ := get(t, anyone, base+path, ""); code != want {
 					t.Errorf("%s answers anyone with %d, want %d", path, code, want)

@@ -166,3 +166,17 @@ func TestAFrozenNodeThatWakesToFindItsIDTakenStandsBy(t *testing.T) {
 	c.feed.Add(100)
 	c.verify(second)
 }
+
+func TestAKillBetweenTheBatchesOfABurstRepeatsNone(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, hangOnce+"    segments: 1\n    batch_size: 4\n")
+	a := c.start("a")
+	c.feed.Add(144)
+	c.verify(a)
+	// The first batch after the idle spell commits, and the second hangs.
+	c.hang()
+
+	a.Kill()
+
+	c.verify(c.start("b"))
+}

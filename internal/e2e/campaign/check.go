@@ -13,6 +13,7 @@ type guarantee string
 const (
 	logAsProduced  guarantee = "the log holds what was produced, once and in order"
 	keysCovered    guarantee = "segments cover every key once at each sample"
+	tokenMoved     guarantee = "a token moves in the transaction of its events' effects"
 	handledInOrder guarantee = "each key's events are handled in order, once between resets"
 	foldsAgree     guarantee = "each projection equals the fold of what was produced"
 	replayFlagged  guarantee = "replay is true for exactly the events handled before"
@@ -24,7 +25,8 @@ const (
 )
 
 var guarantees = []guarantee{
-	logAsProduced, keysCovered, handledInOrder, foldsAgree, replayFlagged, seenOnce, deliveredFirst, recovered, staysFlat, faultsFired,
+	logAsProduced, keysCovered, tokenMoved, handledInOrder, foldsAgree, replayFlagged, seenOnce, deliveredFirst,
+	recovered, staysFlat, faultsFired,
 }
 
 // violations holds the first few of each guarantee.
@@ -43,6 +45,9 @@ func (h *history) check(v violations) {
 		checkJournal(v, name, events, r.journal)
 		checkFolds(v, name, events, r.digests)
 		checkOnce(v, name, events, r.once)
+		for _, position := range r.uncovered {
+			v.add(tokenMoved, "%s: position %d was committed without its token", name, position)
+		}
 	}
 	h.checkEchoes(v)
 	h.checkDeliveries(v)

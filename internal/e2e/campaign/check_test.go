@@ -50,6 +50,7 @@ func TestCheckerNamesTheGuaranteeThatAHistoryBreaks(t *testing.T) {
 		"a repeat, no reset":   {func(_ *history, r *record) { r.journal = slices.Delete(r.journal, last+1, last+2) }, handledInOrder},
 		"a replay not flagged": {func(_ *history, r *record) { r.journal[last+2].Replay = false }, replayFlagged},
 		"a false replay":       {func(_ *history, r *record) { r.journal[0].Replay = true }, replayFlagged},
+		"a token left behind":  {func(_ *history, r *record) { r.uncovered = []int64{1} }, tokenMoved},
 		"a wrong digest":       {func(h *history, r *record) { r.digests[h.log[a].Payload.Key]++ }, foldsAgree},
 		"a stray key":          {func(_ *history, r *record) { r.digests["stray"] = 1 }, foldsAgree},
 		"seen twice":           {func(_ *history, r *record) { r.once = append(r.once, r.once[last]) }, seenOnce},

@@ -29,6 +29,8 @@ type record struct {
 	// once holds the positions that the handler which sits out replays has seen, in that order.
 	once    []int64
 	digests map[string]int64
+	// uncovered holds the positions that were committed without their token.
+	uncovered []int64
 }
 
 // entry is the handling of an event, or a reset to its position.
@@ -65,7 +67,8 @@ func readRecord(ctx context.Context, tx pgx.Tx, processor string) (r *record, er
 		return nil, err
 	}
 	return r, tx.QueryRow(ctx, `
-		SELECT ARRAY (SELECT position FROM once WHERE processor = $1 ORDER BY serial), coalesce(json_object_agg(key, digest), '{}')
+		SELECT ARRAY (SELECT position FROM once WHERE processor = $1 ORDER BY serial), coalesce(json_object_agg(key, digest), '{}'),
+		       ARRAY (SELECT position FROM uncovered WHERE processor = $1)
 		FROM (SELECT DISTINCT ON (key) key, digest FROM folds WHERE processor = $1 ORDER BY key, serial DESC) newest`,
-		processor).Scan(&r.once, &r.digests)
+		processor).Scan(&r.once, &r.digests, &r.uncovered)
 }

@@ -31,3 +31,18 @@ CREATE FUNCTION rewind(name text, at bigint) RETURNS void LANGUAGE sql AS $$
     INSERT INTO journal (processor, position) VALUES (name, at);
     DELETE FROM folds WHERE processor = name AND position >= at;
 $$;
+
+-- Handlings that committed without moving a token past them. The journal alone
+-- would show those only if a fault struck before the next commit.
+CREATE TABLE uncovered (processor text, position bigint);
+
+CREATE FUNCTION check_token() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT EXISTS (SELECT FROM processord.tokens WHERE xmin = pg_current_xact_id()::xid AND position >= NEW.position) THEN
+        INSERT INTO uncovered VALUES (NEW.processor, NEW.position);
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE CONSTRAINT TRIGGER check_token AFTER INSERT ON journal DEFERRABLE INITIALLY DEFERRED
+FOR EACH ROW WHEN (NEW.key IS NOT NULL) EXECUTE FUNCTION check_token();

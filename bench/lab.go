@@ -65,7 +65,7 @@ func (l *lab) close(ctx context.Context) (err error) {
 	if err != nil {
 		err = fmt.Errorf(l.names.Replace("drop the schemas {cluster} and {app}: %w"), err)
 	}
-	return errors.Join(err, os.RemoveAll(l.scratch))
+	return errors.Join(err, os.RemoveAll(l.scratch)) //nolint:gosec // The lab made this folder.
 }
 
 func (l *lab) exec(ctx context.Context, sql string) error {

@@ -99,7 +99,7 @@ func fileSystem(dir string) string {
 
 // readProc returns "" where the system has no such file.
 func readProc(path string) string {
-	text, _ := os.ReadFile(path)
+	text, _ := os.ReadFile(path) //nolint:gosec // The paths are this program's own.
 	return string(text)
 }
 

@@ -51,6 +51,26 @@ func (l *lab) start(ctx context.Context, s setup) (*node, error) {
 	return n, nil
 }
 
+// startShared starts so many nodes, and returns the first once they have shared the work.
+func (l *lab) startShared(ctx context.Context, s setup, nodes int) (*node, error) {
+	for len(l.nodes) < nodes {
+		if _, err := l.start(ctx, s); err != nil {
+			return nil, err
+		}
+	}
+	_, err := l.nodes[0].awaitShares(ctx, nodes)
+	return l.nodes[0], err
+}
+
+// restart replaces the only node. It stops cleanly, so no takeover is left to time by mistake.
+func (l *lab) restart(ctx context.Context, n *node) (*node, error) {
+	if err := n.Stop(ctx); err != nil {
+		return nil, fmt.Errorf("stop %s: %w", n.ID, err)
+	}
+	l.nodes = nil
+	return l.startShared(ctx, n.setup, 1)
+}
+
 func (l *lab) killNodes() {
 	for _, n := range l.nodes {
 		n.Kill()

@@ -14,17 +14,6 @@ var randomAccount = fmt.Sprintf("'acc-' || floor(random() * %d)", accounts)
 
 var publishPayment = "SELECT {cluster}.publish('payments', 'paid', " + randomAccount + ", " + payment + ")"
 
-// startShared starts so many nodes, and returns the first once they have shared the work.
-func (l *lab) startShared(ctx context.Context, s setup, nodes int) (*node, error) {
-	for len(l.nodes) < nodes {
-		if _, err := l.start(ctx, s); err != nil {
-			return nil, err
-		}
-	}
-	_, err := l.nodes[0].awaitShares(ctx, nodes)
-	return l.nodes[0], err
-}
-
 func (l *lab) latency(ctx context.Context) ([]line, error) {
 	const median, p95 = 6, 25
 	p := projection("delays")

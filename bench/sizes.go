@@ -23,8 +23,7 @@ func (l *lab) largePayloads(ctx context.Context) ([]line, error) {
 		}
 		coldRates.addRate(f.events, seconds)
 		coldPeaks = append(coldPeaks, n.peakMiB())
-		l.killNodes()
-		if n, err = l.startShared(ctx, s, 1); err != nil {
+		if n, err = l.restart(ctx, n); err != nil {
 			return nil, err
 		}
 		if seconds, err = l.replay(ctx, n); err != nil {

@@ -48,6 +48,9 @@ var lanes = [][]fault{
 	{{"poison", (*campaign).poison}, {"lost-retry", (*campaign).poisonAndLoseRetry}},
 }
 
+// costly faults copy or replay all that a run has produced, so they come only in every third round.
+var costly = []string{"failover", "reset-to-start"}
+
 func faultNames() (names []string) {
 	for _, f := range slices.Concat(lanes...) {
 		names = append(names, f.name)
@@ -69,7 +72,7 @@ func (c *campaign) schedule(ctx context.Context, end time.Time) error {
 // runLane goes through its faults in shuffled rounds. After the end it tries only those that have yet to fire.
 func (c *campaign) runLane(ctx context.Context, lane []fault, r *rand.Rand, end time.Time) error {
 	const extraRounds = 8
-	for extra := 0; extra < extraRounds; {
+	for round, extra := 0, 0; extra < extraRounds; round++ {
 		if time.Now().After(end) {
 			extra++
 		}
@@ -77,7 +80,7 @@ func (c *campaign) runLane(ctx context.Context, lane []fault, r *rand.Rand, end 
 		for _, f := range lane {
 			// Each has its own source, so that what it draws cannot shift the schedule.
 			own := seeded(c.seed, r.Uint64())
-			if time.Now().After(end) && c.timesFired(f.name) > 0 {
+			if rests := time.Now().After(end) || round%3 != 0 && slices.Contains(costly, f.name); rests && c.timesFired(f.name) > 0 {
 				continue
 			}
 			if err := c.fire(ctx, f, own); err != nil {

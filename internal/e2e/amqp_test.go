@@ -10,6 +10,7 @@ import (
 	"github.com/processord/processord/internal/amqpsource/brokertest"
 	"github.com/processord/processord/internal/e2e/rig"
 	"github.com/processord/processord/internal/e2e/rig/rigtest"
+	"github.com/processord/processord/internal/pgtest"
 )
 
 // The ledger's handler and the bridge both take a queue's events.
@@ -45,7 +46,8 @@ func TestKillingTheNodeBetweenTwoQueuesLosesNothing(t *testing.T) {
 	// The broker hears neither the acknowledgements of what is logged nor what the bridge sends.
 	n := c.start("a")
 	send(100)
-	n.MustCtl("wait", "bridge")
+	logged(100)
+	pgtest.Eventually(t, "the bridge is sending", func() bool { return broker.State(out).Messages > 0 })
 	wire.Deaf.Store(true)
 	send(100)
 	logged(101)

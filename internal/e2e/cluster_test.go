@@ -42,8 +42,13 @@ type cluster struct {
 	url string
 }
 
+// clusters bounds those that share a server, whose connections many cores would otherwise use up.
+var clusters = make(chan struct{}, 4)
+
 func newCluster(t *testing.T, moreConfig string) *cluster {
 	t.Helper()
+	clusters <- struct{}{}
+	t.Cleanup(func() { <-clusters })
 	return clusterOn(t, pgtest.URL(t), moreConfig)
 }
 
@@ -68,6 +73,10 @@ func (c *cluster) startVia(id, url string) *rigtest.Node {
 	c.t.Helper()
 	return rigtest.Start(c.t, rig.Options{ID: id, Config: c.config, DatabaseURL: url})
 }
+
+// steadyClaims gives the nodes that start from now on endless claims in place of short
+// ones, so that a busy machine cannot make them look dead.
+func (c *cluster) steadyClaims() { c.config = strings.Replace(c.config, shortClaims, endlessClaims, 1) }
 
 func (c *cluster) traffic() (stop func()) { return rigtest.Traffic(c.t, c.feed, 200) }
 

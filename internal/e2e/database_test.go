@@ -16,13 +16,14 @@ func TestBehindPgBouncerAClusterSurvivesAKillAResetAndAScale(t *testing.T) {
 	pooled := pgtest.PgBouncer(t, c.url)
 	a := c.startVia("a", pooled)
 	c.hang()
+	c.steadyClaims()
 	b := c.startVia("b", pooled)
 	stop := c.traffic()
 
 	a.Kill()
 	awaitShares(b, "b")
 	c.awaitLedger()
-	a = rigtest.Start(t, a.Options)
+	a = c.startVia("a", pooled)
 	if status := awaitShares(a, "a", "b"); len(owners(status)) != 8 {
 		t.Fatalf("want 8 segments at first: %v", status)
 	}

@@ -31,13 +31,16 @@ func eachOutage(t *testing.T, moreConfig string, story func(*cluster, *rigtest.N
 		t.Parallel()
 		c := newCluster(t, moreConfig)
 		a := c.start("a")
+		c.steadyClaims()
 		story(c, a, outage{a.Freeze, a.Thaw})
 	})
 	t.Run("partitioned", func(t *testing.T) {
 		t.Parallel()
 		c := newCluster(t, moreConfig)
 		network := newLink(t, c.url)
-		story(c, c.startVia("a", network.url), outage{network.partition, network.heal})
+		a := c.startVia("a", network.url)
+		c.steadyClaims()
+		story(c, a, outage{network.partition, network.heal})
 	})
 }
 
@@ -154,6 +157,7 @@ func TestAFrozenNodeThatWakesToFindItsIDTakenStandsBy(t *testing.T) {
 	first := c.start("twin")
 	c.hang()
 	first.Freeze()
+	c.steadyClaims()
 	second := rigtest.Launch(t, c.options("twin"))
 	awaitReadiness(t, second, http.StatusOK)
 	stop := c.traffic()

@@ -29,6 +29,7 @@ auth_file = %s
 pool_mode = transaction
 default_pool_size = 10
 server_round_robin = 1
+server_login_retry = 1
 server_tls_sslmode = prefer
 `
 

@@ -101,7 +101,15 @@ func Traffic(t testing.TB, feed *rig.Feed, perSecond int) (stop func()) {
 // Traffic must have stopped.
 func VerifyLedger(t testing.TB, n *Node, feed *rig.Feed, databaseURL string) {
 	t.Helper()
-	n.MustCtl("wait", "ledger")
+	// A node refuses while it is rejoining, which a busy machine can cause at any time.
+	var result rig.Result
+	err := rig.Until(Context(t), func() bool {
+		result = n.TryCtl("wait", "ledger")
+		return result.Code == 0 || n.Exited() || !strings.Contains(result.Stderr, "not ready")
+	})
+	if err != nil || result.Code != 0 {
+		t.Fatalf("processorctl wait ledger: %s", result)
+	}
 	handled, err := rig.ReadLedger(Context(t), databaseURL)
 	Must(t, err)
 	Must(t, rig.Verify(feed.Events(), handled))

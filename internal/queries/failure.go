@@ -47,7 +47,7 @@ func (f *failure) write(w http.ResponseWriter) {
 	}
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(f.status)
-	_, _ = w.Write(append(f.json(), '\n'))
+	_, _ = w.Write(append(f.json(), '\n')) //nolint:gosec // JSON with markup escaped, and labelled so
 }
 
 // blameArgument returns a failure if the client's values caused err, and nil otherwise.

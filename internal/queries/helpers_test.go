@@ -41,7 +41,7 @@ type node struct {
 
 func sql(pairs ...string) map[string]*config.Query {
 	queries := map[string]*config.Query{}
-	for i := 0; i < len(pairs); i += 2 {
+	for i := 0; i+1 < len(pairs); i += 2 {
 		queries[pairs[i]] = &config.Query{SQL: pairs[i+1], Processor: "p"}
 	}
 	return queries
@@ -104,7 +104,7 @@ func (n *node) request(method, path string, headers ...string) *http.Response {
 	ctx, cancel := context.WithTimeout(n.t.Context(), time.Minute)
 	n.t.Cleanup(cancel)
 	r := must(http.NewRequestWithContext(ctx, method, n.http+"/queries/"+path, nil))
-	for i := 0; i < len(headers); i += 2 {
+	for i := 0; i+1 < len(headers); i += 2 {
 		r.Header.Set(headers[i], headers[i+1])
 	}
 	return must(http.DefaultClient.Do(r))

@@ -136,7 +136,7 @@ func (p *Page) Shoot(name string) {
 			png, err = chromedp.Run(p.ctx, chromedp.FullScreenshot(100))
 		}
 		if err == nil {
-			err = os.WriteFile(filepath.Join(dir, name+"-"+look.name+".png"), png, 0o600)
+			err = os.WriteFile(filepath.Join(dir, name+"-"+look.name+".png"), png, 0o600) //nolint:gosec // whoever runs the test chooses the directory
 		}
 		if err != nil {
 			p.t.Fatalf("screenshot %s: %v", name, err)

@@ -62,6 +62,18 @@ func (outbox) Run(ctx context.Context, w *Writer) error {
 	}
 }
 
+// emptyOutbox moves all committed rows of the stream into the log.
+func (w *Writer) emptyOutbox(ctx context.Context) error {
+	m := mover{w: w}
+	for {
+		// A promise to stay awake would let publishers skip the check for a source.
+		m.stayAwake = 0
+		if result, err := m.move(ctx); err != nil || !result.more {
+			return err
+		}
+	}
+}
+
 type mover struct {
 	w *Writer
 	// reached and seen say where the next move starts to look. reached changes only with

@@ -40,18 +40,28 @@ type reporter struct {
 // Request reads what operators want. RequestTopic is signalled when that changes;
 // look at least every PollInterval too. Its error is database.ErrStale if the
 // stream no longer stands where this Writer left it, so do not call it during a Tx.
+//
+// It also moves into the log what was published before the stream was given a
+// source. That is no job for the start alone, since a publisher may commit later.
 func (w *Writer) Request(ctx context.Context) (Request, error) {
-	var r Request
+	var (
+		r        Request
+		leftover bool
+	)
 	w.mu.Lock()
 	version := w.version
 	w.mu.Unlock()
 	err := w.log.db.Control.Do(ctx, func(c *database.Conn) error {
 		return c.QueryRow(ctx, `
-			SELECT r.requested, r.requested > r.served, r.resync
+			SELECT r.requested, r.requested > r.served, r.resync,
+			       (SELECT min(o.number) FROM processord.outbox o WHERE o.stream = $1) IS NOT NULL
 			FROM processord.stream_heads h JOIN processord.stream_reports r USING (stream)
 			WHERE stream = $1 AND h.session = $2 AND h.epoch = $3 AND h.version = $4`,
-			w.Stream.ID, w.claim.Session, w.claim.Epoch, version).Scan(&r.Number, &r.Waiting, &r.Resync)
+			w.Stream.ID, w.claim.Session, w.claim.Epoch, version).Scan(&r.Number, &r.Waiting, &r.Resync, &leftover)
 	})
+	if err == nil && leftover {
+		err = w.emptyOutbox(ctx)
+	}
 	return r, staleIfMissing(err)
 }
 

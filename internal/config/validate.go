@@ -55,6 +55,9 @@ func (d *Database) validate(r *report) {
 		r.add(at, "must be a name of 1 to %d bytes", maxIdentifier)
 	case strings.HasPrefix(d.Schema, "pg_"), d.Schema == "information_schema":
 		r.add(at, "Postgres keeps that name for itself; choose another")
+	case strings.Count(d.Schema, "$") > 1:
+		// The name stands in the bodies of functions, which a dollar quote would end.
+		r.add(at, `may have only one "$"; choose another name`)
 	}
 	r.between(databaseKey.key("max_connections"), d.MaxConnections, minConnections, 10_000)
 }

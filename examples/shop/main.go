@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/processord/processord/internal/e2e/rig"
 	pb "github.com/processord/processord/proto/processord/v1"
 )
 
@@ -81,12 +82,34 @@ func (s *shop) play(ctx context.Context, out io.Writer) error {
 
 // shipped lists the orders in Logistics, once all that was published before has arrived there.
 func (s *shop) shipped(ctx context.Context) (orders string, err error) {
-	if _, err := s.ordering.node.Control.Wait(ctx, &pb.WaitRequest{Processor: "settlement"}); err != nil {
-		return "", fmt.Errorf("ordering: %w", err)
+	if err := s.ordering.catchUp(ctx, "settlement", &s.payments, paymentsServed); err != nil {
+		return "", err
 	}
-	if _, err := s.logistics.node.Control.Wait(ctx, &pb.WaitRequest{Processor: "shipping"}); err != nil {
-		return "", fmt.Errorf("logistics: %w", err)
+	if err := s.logistics.catchUp(ctx, "shipping", &s.ordering, ordersServed); err != nil {
+		return "", err
 	}
 	err = s.logistics.db.QueryRow(ctx, "SELECT coalesce(string_agg(order_id, ' ' ORDER BY order_id), '-') FROM shipments").Scan(&orders)
 	return orders, err
+}
+
+// An event is in its feed a moment after its commit, once it has left the outbox.
+const (
+	paymentsServed = "SELECT count(*) >= (SELECT count(*) FROM payments) FROM processord.events"
+	ordersServed   = "SELECT count(*) >= (SELECT count(*) FROM orders WHERE paid) FROM processord.events WHERE stream = 'orders'"
+)
+
+// catchUp waits until the query served holds at the producer, and then until the processor has passed its feed.
+func (v *service) catchUp(ctx context.Context, processor string, producer *service, served string) error {
+	var failure error
+	err := rig.Until(ctx, func() (done bool) {
+		failure = producer.db.QueryRow(ctx, served).Scan(&done)
+		return done || failure != nil
+	})
+	if err = errors.Join(err, failure); err == nil {
+		_, err = v.node.Control.Wait(ctx, &pb.WaitRequest{Processor: processor})
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", v.name, err)
+	}
+	return nil
 }

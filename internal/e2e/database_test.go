@@ -71,13 +71,16 @@ func TestNodesOutlastARestartOfPostgresAndFollowAFailover(t *testing.T) {
 }
 
 // The notes that the failover loses are not published again, so the payments that are
-// read again get positions which the nodes have seen with other events.
+// read again get positions which the nodes have seen with other events. The segment of
+// a stuck account has those events in its queue, and a token that the failover leaves as it was.
 const notedLedger = `streams:
   notes: {}
   payments:
     atom: {url: "%s", poll: 50ms}
     aggregate: .payload.account
-` + rig.LedgerProcessor
+` + rig.LedgerProcessor + `      - sql: SELECT pg_sleep(3600) FROM stuck WHERE account = @aggregate
+    timeout: 1h
+`
 
 func TestAFailoverThatLosesTheLastCommitsLosesAndRepeatsNoEvent(t *testing.T) {
 	t.Parallel()
@@ -100,6 +103,7 @@ func TestAFailoverThatLosesTheLastCommitsLosesAndRepeatsNoEvent(t *testing.T) {
 func loseCommits(t *testing.T, primary, replica *pgtest.Server, url, moreConfig string, redirect func()) {
 	c := clusterOn(t, primary.URL(), "")
 	c.config = fmt.Sprintf(notedLedger, c.feed.URL) + endlessClaims + moreConfig
+	c.exec("CREATE TABLE stuck (account text)")
 	a, b := c.startVia("a", url), c.startVia("b", url)
 	awaitShares(a, "a", "b")
 	c.feed.Add(150)
@@ -108,8 +112,9 @@ func loseCommits(t *testing.T, primary, replica *pgtest.Server, url, moreConfig 
 	replica.Crash()
 	c.exec("SELECT processord.publish('notes', 'note', NULL, NULL) FROM generate_series(1, 70)")
 	c.await("(SELECT count(*) FROM processord.events) = 220")
+	c.exec("INSERT INTO stuck VALUES ('acc-30')") // that of the next event
 	c.feed.Add(250)
-	c.verify(a)
+	c.await("(SELECT count(*) FROM ledger) >= 300 AND EXISTS (SELECT FROM " + hangingBackends + ")")
 
 	a.Freeze()
 	b.Freeze()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -81,7 +82,7 @@ func (c *campaign) prepare(ctx context.Context) error {
 }
 
 func (c *campaign) withCluster(ctx context.Context) error {
-	producer, receiver := httptest.NewServer(&c.feed), httptest.NewServer(&c.webhook)
+	producer, receiver := serve(&c.feed), serve(&c.webhook)
 	defer producer.Close()
 	defer receiver.Close()
 	c.feedURL, c.webhookURL = producer.URL, receiver.URL
@@ -107,6 +108,15 @@ func (c *campaign) withCluster(ctx context.Context) error {
 		c.violate(recovered, "%v", err)
 	}
 	return c.judge(ctx)
+}
+
+// serve closes idle connections early. A node's pools of them fill with each burst,
+// which would pass for a leak. A connection that has leaked still shows.
+func serve(handler http.Handler) *httptest.Server {
+	server := httptest.NewUnstartedServer(handler)
+	server.Config.IdleTimeout = time.Second
+	server.Start()
+	return server
 }
 
 func (c *campaign) disturb(ctx context.Context) error {

@@ -127,7 +127,7 @@ func (f *Feed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Content-Type", "application/atom+xml")
-	_, _ = w.Write(render(page, page < head, events[(page-1)*f.pageSize:end])) //nolint:gosec // Only a number comes from the request.
+	_, _ = w.Write(render(page, page < head, events[(page-1)*f.pageSize:end]))
 }
 
 const (

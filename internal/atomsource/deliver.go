@@ -17,6 +17,8 @@ type delivery struct {
 	// from is where the bookmark stood when the pages were read.
 	from         *mark
 	older, order string
+	// home goes with the bookmark.
+	home uint64
 	// careful is true if repeats are likely, so that it pays to look before appending.
 	careful bool
 	// changed is the id of an entry that differs from its version in the log.
@@ -131,6 +133,9 @@ func (r *reader) commit(ctx context.Context, d *delivery, batch []item, finish f
 	s := r.state
 	d.events = slices.Grow(d.events[:0], len(batch))
 	events, late := s.pass(batch, d.events)
+	if s.Bookmark != r.state.Bookmark {
+		s.Bookmark.Home = d.home
+	}
 	s.Older, s.Order, s.Changed = cmp.Or(d.older, s.Older), cmp.Or(d.order, s.Order), cmp.Or(s.Changed, d.changed)
 	finish(&s)
 	if len(events) == 0 {

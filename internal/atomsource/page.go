@@ -2,6 +2,7 @@ package atomsource
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"net/url"
@@ -62,17 +63,17 @@ type sheet struct {
 // version identifies one answer for a page.
 type version struct {
 	address, etag string
-	body          uint64
+	// location is the page's address after redirects.
+	location string
+	body     uint64
 }
 
 // page is a document of the feed, parsed and checked.
 type page struct {
 	sheet
 	version
-	// location is the page's address after redirects.
-	location string
-	doc      *atom.Page
-	outline  paging.Outline
+	doc     *atom.Page
+	outline paging.Outline
 	// contents hashes the identities of the items, and size estimates their memory.
 	contents uint64
 	size     int
@@ -84,10 +85,14 @@ func (s *Source) load(ctx context.Context, address string, known version) (*page
 		known = version{}
 	}
 	response, err := s.get(ctx, feedhttp.Request{URL: address, ETag: known.etag})
+	if err == nil && response.NotModified && response.URL != known.location {
+		// The redirect now leads to another page, for which the same tag means nothing.
+		response, err = s.get(ctx, feedhttp.Request{URL: address})
+	}
 	if err != nil || response.NotModified {
 		return nil, err
 	}
-	p := &page{location: response.URL, version: version{address, response.ETag, xxhash.Sum64(response.Body)}}
+	p := &page{version: version{address, response.ETag, response.URL, xxhash.Sum64(response.Body)}}
 	if p.version == known {
 		return nil, nil
 	}
@@ -101,6 +106,10 @@ func (s *Source) load(ctx context.Context, address string, known version) (*page
 }
 
 func (s *Source) itemize(p *page) error {
+	if p.doc.Lone {
+		// Having no links, it would pass for the start of the feed.
+		return errors.New("the document is a single entry, not a feed; check atom.url and atom.rewrite_links")
+	}
 	now, contents := time.Now(), xxhash.New()
 	p.items, p.outline = make([]item, len(p.doc.Entries)), paging.OutlineOf(p.doc)
 	for i := range p.items {

@@ -3,6 +3,10 @@ package atomsource
 import (
 	"context"
 	"slices"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/processord/processord/internal/atomsource/paging"
 )
 
 const (
@@ -22,6 +26,8 @@ type search struct {
 	// Traced is true once the feed has shown itself to be the one that was read
 	// before, though the bookmark may have left its place: replaced, moved or deleted.
 	Traced bool `json:"traced"`
+	// Found is true once the bookmark has been met, unchanged but on another page.
+	Found bool `json:"found,omitempty"`
 }
 
 // look reports whether a walk may end at this page, and marks the page if it is an edge.
@@ -56,7 +62,14 @@ func (r *reader) lookForCutoff(ctx context.Context, w *walk, p *page) (bool, err
 func (r *reader) lookByID(ctx context.Context, w *walk, p *page) (bool, error) {
 	s, at := &w.Search, r.find(p.items, w.From)
 	if p.edge = at >= 0; p.edge && p.items[at].event.Digest == w.From.Digest {
-		return true, nil
+		if home := w.home(p); s.Traced || home == 0 || w.From.Home == 0 || home == w.From.Home {
+			return true, nil
+		}
+		// Late entries have pushed the bookmark on, or this is a repeat of it. Either
+		// way, the page that it was read from may hold entries that the log lacks.
+		s.Traced, s.Found = true, true
+		cutoffs, err := r.cutoffs(ctx)
+		return r.reachesCutoff(cutoffs, p.items), err
 	}
 	s.Traced = s.Traced || p.edge || buries(p.items, w.From)
 	if s.News && !s.Traced {
@@ -81,6 +94,15 @@ func (r *reader) lookByID(ctx context.Context, w *walk, p *page) (bool, error) {
 		}
 	}
 	return false, nil
+}
+
+// home identifies a page of an archived feed by its link to the one before, which it
+// keeps when it stops being the head. It is zero where pages have no fixed bounds.
+func (w *walk) home(p *page) uint64 {
+	if w.Older != paging.PrevArchive && w.Older != "" {
+		return 0
+	}
+	return xxhash.Sum64String(p.doc.Links.Href(paging.PrevArchive))
 }
 
 // lookByTime ends a walk at an older entry. That must have been passed before,

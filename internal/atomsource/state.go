@@ -45,6 +45,8 @@ type state struct {
 type mark struct {
 	key
 	Digest int64 `json:"digest"`
+	// Home is that of the page on which a bookmark is expected, or zero.
+	Home uint64 `json:"home,omitempty"`
 }
 
 // detour says that late entries follow the event with this Number in the log, and

@@ -25,6 +25,8 @@ type progress struct {
 	Rows    int   `json:"rows"`
 	Pages   int64 `json:"pages"`
 	Reached int64 `json:"reached"`
+	// Home is that of the newest page with entries, where the next bookmark is.
+	Home uint64 `json:"home,omitempty"`
 	// Served is true if the producer is processord.
 	Served bool `json:"served"`
 	// Several is true if a page has more than one entry, so that their order matters.
@@ -114,7 +116,7 @@ func (r *reader) step(ctx context.Context, w *walk) error {
 	p, err := r.loadAhead(ctx, w)
 	_, refused := errors.AsType[*feedhttp.RefusedError](err)
 	switch {
-	case r.metRetention(w, err):
+	case r.metRetention(w, err), w.Search.Found && feedhttp.IsGone(err):
 		w.Next = ""
 		return nil
 	case feedhttp.IsGone(err):
@@ -181,6 +183,7 @@ func (w *walk) note(p *page) {
 	if p.outline.Empty() {
 		return
 	}
+	w.Home = cmp.Or(w.Home, w.home(p))
 	w.Served = p.doc.Generator == "processord"
 	w.Several = w.Several || p.outline.Several()
 	w.Evidence.Page(p.outline)
@@ -202,7 +205,7 @@ func (r *reader) drain(ctx context.Context, w *walk) error {
 	if err != nil {
 		return err
 	}
-	d := &delivery{from: w.From, order: order, older: w.Older}
+	d := &delivery{from: w.From, order: order, older: w.Older, home: w.Home}
 	if w.Rows > 0 {
 		return r.drainSpool(ctx, w, d)
 	}

@@ -17,7 +17,9 @@ type Page struct {
 	Archive bool
 	// Complete is true if the page is marked fh:complete: it is the whole feed.
 	Complete bool
-	Links    Links
+	// Lone is true if the document is a single entry, and so no page of a feed.
+	Lone  bool
+	Links Links
 	// Entries are in document order, tombstones among them.
 	Entries []Entry
 }

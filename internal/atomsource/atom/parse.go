@@ -55,6 +55,7 @@ func (p *parser) document(base baseURL, text []byte) error {
 		p.page.Entries = make([]Entry, 0, p.budget.entries(bytes.Count(text, []byte("entry>"))/2))
 		err = p.feed(base)
 	case name == "entry" && (space == Namespace || space == ""):
+		p.page.Lone = true
 		err = p.entry(base)
 	default:
 		err = wrongRoot(name, space)

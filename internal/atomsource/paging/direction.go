@@ -53,7 +53,7 @@ const (
 func (s Survey) Older(head *atom.Page) (string, error) {
 	for _, rel := range []string{PrevArchive, dialects[Recognize(head)].Older} {
 		if _, found := s.Settings.Link(head, rel); found && rel != "" {
-			return rel, s.checkNewest(head, rel)
+			return s.checkArchives(head, rel)
 		}
 	}
 	var failure error
@@ -85,18 +85,29 @@ func (s Survey) Older(head *atom.Page) (string, error) {
 	return rels[toOlder], nil
 }
 
-// checkNewest fails if an archive page was given as the head. A true head may link to
-// a newer page that fails, so only newer entries count.
-func (s Survey) checkNewest(head *atom.Page, older string) error {
+// checkArchives returns the relation to older pages, and fails if an archive page was
+// given as the head. A true head may link to a newer page that fails, so only newer
+// entries count.
+func (s Survey) checkArchives(head *atom.Page, older string) (string, error) {
 	if older != PrevArchive {
-		return nil
+		return older, nil
 	}
-	if h, err := s.probe(head, nextArchive, 1); err == nil && h == toNewer {
-		if again, err := s.Reload(); err == nil && OutlineOf(again).Same(OutlineOf(head)) {
-			return &DirectionError{Rel: nextArchive, Forward: true}
+	newer := nextArchive
+	h, err := s.probe(head, newer, 1)
+	if err == nil && h == toOlder {
+		// Rackspace's archives use the two relations the other way round.
+		if h, err = s.probe(head, PrevArchive, 1); err != nil {
+			return "", err
+		} else if h == nowhere || h == toNewer {
+			older, newer = newer, older
 		}
 	}
-	return nil
+	if err == nil && h == toNewer {
+		if again, err := s.Reload(); err == nil && OutlineOf(again).Same(OutlineOf(head)) {
+			return older, &DirectionError{Rel: newer, Forward: true}
+		}
+	}
+	return older, nil
 }
 
 // opposites holds the relations that surely lead back from where another one leads.

@@ -14,6 +14,7 @@ import (
 	"github.com/processord/processord"
 	"github.com/processord/processord/internal/e2e/rig"
 	"github.com/processord/processord/internal/library/apptest"
+	"github.com/processord/processord/internal/pgtest"
 	pb "github.com/processord/processord/proto/processord/v1"
 )
 
@@ -195,4 +196,20 @@ func TestRenamingAKeyFunctionIsANewFingerprint(t *testing.T) {
 		db.Wait("p")
 	}
 	db.Expect("TABLE balances ORDER BY 1", "ann 2, bob 4")
+}
+
+func TestGoHandlersRunBehindAPooler(t *testing.T) {
+	t.Parallel()
+	db, app := apptest.New(t), processord.New()
+	processord.Handle(app.Processor("p", &processord.ProcessorOptions{Streams: payments, Setup: balancesTable}), addPayment, nil)
+	db.URL = pgtest.PgBouncer(t, db.URL)
+	db.Connect("&default_query_exec_mode=exec")
+	db.Must(app.Start(db.Context(), &processord.Options{Pool: db.Pool, Config: streams + "\ndatabase: {pooler: true}"}))
+	defer func() { db.Must(app.Stop(db.Context())) }()
+	db.App = app
+	for range 3 {
+		db.Publish("payments", processord.Message{Aggregate: "ann", Payload: Paid{"ann", 1}}, processord.Message{Aggregate: "bob", Payload: Paid{"bob", 2}})
+		db.Wait("p")
+	}
+	db.Expect("TABLE balances ORDER BY 1", "ann 3, bob 6")
 }

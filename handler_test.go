@@ -260,3 +260,20 @@ func TestAResetHandlerThatFailsCallsTheResetOff(t *testing.T) {
 	db.Wait("p")
 	db.Expect("TABLE balances", "ann 5")
 }
+
+func TestASubscriberThatRunsOutOfTimeIsTheFaultOfThePublishersEvent(t *testing.T) {
+	t.Parallel()
+	db, app := apptest.New(t), processord.New()
+	processord.Handle(app.Processor("p", nil), func(ctx context.Context, tx pgx.Tx, _ *processord.RawEvent) error {
+		_, err := processord.Publish(ctx, tx, "receipts", processord.Message{Type: "slow"})
+		return err
+	}, nil)
+	processord.Handle(app.Subscriber("s", &processord.SubscriberOptions{Streams: []string{"receipts"}}),
+		func(ctx context.Context, tx pgx.Tx, _ *processord.RawEvent) error {
+			_, err := tx.Exec(ctx, "SELECT pg_sleep(600)")
+			return err
+		}, nil)
+	db.Start(app, streams+"\nprocessors: {p: {streams: [payments], timeout: 300ms, on_error: dead-letter, retry: {attempts: 1}}}")
+	db.Publish("payments", Paid{})
+	db.Await("SELECT error FROM processord.dead_letters", "handler 1 (go): took longer than the timeout of 300ms")
+}

@@ -47,11 +47,15 @@ func Outcomes(ctx context.Context, c *database.Conn, receipts []Receipt) ([]Outc
 		transactions, ids, identities), pgx.RowToStructByPos[Outcome])
 }
 
-// Has reports whether the stream has an event with the id, in the log or on its way there.
-func Has(ctx context.Context, c *database.Conn, stream, id string) (has bool, err error) {
-	err = c.QueryRow(ctx, `
-		SELECT EXISTS (SELECT FROM processord.log WHERE identity = $3)
-		    OR EXISTS (SELECT FROM processord.outbox WHERE stream = (SELECT id FROM processord.streams WHERE name = $1) AND id = $2)`,
-		stream, id, [16]byte(event.NewIdentity(stream, id))).Scan(&has)
-	return has, err
+// KnownIDs returns those of the ids that the stream has, in the log or on their way there.
+func KnownIDs(ctx context.Context, c *database.Conn, stream string, ids []string) ([]string, error) {
+	identities := make([][16]byte, len(ids))
+	for i, id := range ids {
+		identities[i] = event.NewIdentity(stream, id)
+	}
+	return pgx.CollectRows(c.Query(ctx, `
+		SELECT id FROM processord.log WHERE identity = ANY ($3::uuid[])
+		UNION ALL
+		SELECT id FROM processord.outbox WHERE stream = (SELECT id FROM processord.streams WHERE name = $1) AND id = ANY ($2)`,
+		stream, ids, identities), pgx.RowTo[string])
 }

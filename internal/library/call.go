@@ -167,7 +167,10 @@ func inSavepoint(ctx context.Context, tx pgx.Tx, fn func(pgx.Tx) error) error {
 		// Open rows keep the rollback out, and once closed would let the work be committed.
 		_ = conn.Close(ctx)
 	}
-	return &handlers.Error{Err: err}
+	if verdict, _ := handlers.VerdictOf(err); verdict != handlers.ByPolicy {
+		return errors.New(database.Message(err))
+	}
+	return err
 }
 
 // Transact runs fn in a transaction of the node's, with the hooks that it asks for.

@@ -27,10 +27,7 @@ func (p *Program) Publish(ctx context.Context, tx pgx.Tx, stream string, message
 	if err != nil {
 		return nil, fmt.Errorf("publish to %s: %w", stream, err)
 	}
-	for _, e := range events {
-		ids = append(ids, e.ID)
-	}
-	return ids, nil
+	return idsOf(events), nil
 }
 
 // dispatch completes messages and passes them through the dispatch interceptors. It writes nothing.
@@ -103,7 +100,7 @@ func (p *Program) store(ctx context.Context, lent pgx.Tx, stream string, events 
 		if first != nil {
 			err = first(c)
 		} else if subscribed {
-			fresh, err = unpublished(ctx, c, events)
+			fresh, err = unpublished(ctx, c, stream, events)
 		}
 		if err == nil {
 			_, err = eventlog.Publish(ctx, c, stream, newEvents(fresh))
@@ -120,18 +117,25 @@ func (p *Program) store(ctx context.Context, lent pgx.Tx, stream string, events 
 }
 
 // unpublished leaves out repeats, which the log would drop after subscribers had acted on them.
-func unpublished(ctx context.Context, c *database.Conn, events []*event.Event) (fresh []*event.Event, err error) {
+func unpublished(ctx context.Context, c *database.Conn, stream string, events []*event.Event) (fresh []*event.Event, err error) {
+	known, err := eventlog.KnownIDs(ctx, c, stream, idsOf(events))
 	seen := map[string]bool{}
+	for _, id := range known {
+		seen[id] = true
+	}
 	for _, e := range events {
-		has, err := eventlog.Has(ctx, c, e.Stream, e.ID)
-		if err != nil {
-			return nil, err
-		}
-		if !has && !seen[e.ID] {
+		if !seen[e.ID] {
 			fresh, seen[e.ID] = append(fresh, e), true
 		}
 	}
-	return fresh, nil
+	return fresh, err
+}
+
+func idsOf(events []*event.Event) (ids []string) {
+	for _, e := range events {
+		ids = append(ids, e.ID)
+	}
+	return ids
 }
 
 func newEvents(events []*event.Event) []eventlog.NewEvent {

@@ -5,6 +5,8 @@ import (
 	"embed"
 	"encoding/json"
 	"errors"
+	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/http/httputil"
@@ -27,7 +29,9 @@ func listen(ctx context.Context, app *processord.App, addr string) error {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'")
 		http.FileServerFS(page).ServeHTTP(w, r)
 	})
-	mux.Handle("GET /queries/", httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: node}))
+	queries := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: node})
+	queries.ErrorLog = log.New(io.Discard, "", 0) // It would report every stream that ends with the node.
+	mux.Handle("GET /queries/", queries)
 	mux.HandleFunc("PUT /orders/{id}", func(w http.ResponseWriter, r *http.Request) { takeOrder(app, w, r) })
 
 	server := &http.Server{Addr: addr, Handler: mux, ReadHeaderTimeout: 10 * time.Second, BaseContext: func(net.Listener) context.Context { return ctx }}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/processord/processord/internal/atomsource/atom"
 	"github.com/processord/processord/internal/atomsource/feedhttp"
@@ -35,6 +36,12 @@ func (r *reader) direction(ctx context.Context, w *walk, head *page, earlier pag
 	survey.Earlier = earlier
 	found, err := survey.Older(head.doc)
 	undecided, _ := errors.AsType[*paging.DirectionError](err)
+	if undecided != nil && !undecided.Forward && w.dead[undecided.Rel] != nil {
+		err = fmt.Errorf("%w; if the link is wrong, set atom.rewrite_links; otherwise %w", w.dead[undecided.Rel], err)
+	}
+	if set == "" && found == "" {
+		w.doubt = cmp.Or(w.doubt, deadLinkWarning(head, w.dead))
+	}
 	switch {
 	case err != nil && (set == "" || undecided == nil && set != paging.Next):
 		return "", inPlace(err)
@@ -69,7 +76,7 @@ func (r *reader) olderPage(ctx context.Context, w *walk, p *page) (string, error
 func (r *reader) survey(ctx context.Context, w *walk, head *page) paging.Survey {
 	settings, last := r.settings, head
 	settings.Order = cmp.Or(settings.Order, r.state.Order)
-	w.ahead.surveyed = map[string]*page{}
+	w.ahead.surveyed, w.dead = map[string]*page{}, map[string]error{}
 	return paging.Survey{
 		Settings: settings,
 		Follow: func(from *atom.Page, link atom.Link) (*atom.Page, error) {
@@ -81,6 +88,9 @@ func (r *reader) survey(ctx context.Context, w *walk, head *page) paging.Survey 
 				return nil, err
 			}
 			if last, err = r.load(ctx, address, version{}); feedhttp.IsGone(err) {
+				if from == head.doc {
+					w.dead[link.Rel] = err
+				}
 				return nil, nil
 			} else if err != nil {
 				return nil, err
@@ -140,6 +150,18 @@ func (r *reader) walkOrder(ctx context.Context, w *walk) (string, error) {
 		w.Evidence.Page(head.outline)
 	}
 	return r.order(&w.Evidence, w.Several)
+}
+
+// deadLinkWarning speaks up if a head is taken for the whole feed only because a link
+// leads nowhere. That is no error, since it may name a newer page that is yet to come.
+func deadLinkWarning(head *page, dead map[string]error) string {
+	for _, link := range head.doc.Links {
+		if err := dead[link.Rel]; err != nil && !strings.HasPrefix(link.Rel, paging.Next) {
+			return fmt.Sprintf("only the head is read, since its link %.80q leads nowhere (%v); "+
+				"if that is to older entries, set atom.older to it and check atom.rewrite_links", link.Rel, err)
+		}
+	}
+	return ""
 }
 
 // archiveWarning speaks up if the head says that it will never change.

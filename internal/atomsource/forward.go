@@ -34,8 +34,10 @@ type sweep struct {
 	// seeking is true until the bookmark, or else one of the cut-offs, has been met.
 	seeking bool
 	cutoffs []cutoff
-	// news is true if seeking has passed an entry that the log lacks.
-	news bool
+	// news is the first page on which seeking has passed an entry that the log lacks.
+	news string
+	// traced is true once the bookmark has turned up beyond that page, which is then read again.
+	traced bool
 	// passed is the cursor's page, if that no longer holds the bookmark.
 	passed *sheet
 	// open is the pages since the last that is known to be complete.
@@ -109,6 +111,8 @@ func (r *reader) stepForward(ctx context.Context, a *sweep, p *page, reach int) 
 		a.open, a.empties = append(a.open, glimpse{p.address, p.contents, 0}), a.empties+1
 	} else if grown, err := r.recheck(ctx, a); grown != nil || err != nil {
 		return grown, err
+	} else if r.overshot(a, p) {
+		return r.turnBack(ctx, a)
 	} else if err := r.takeForward(ctx, a, p); err != nil {
 		return nil, err
 	}

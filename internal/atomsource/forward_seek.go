@@ -13,7 +13,7 @@ func (r *reader) takeForward(ctx context.Context, a *sweep, p *page) error {
 		return linkLoop(p.address)
 	}
 	a.contents, a.empties = p.contents, 0
-	if !a.seeking || r.meets(a, p) {
+	if !a.seeking || a.traced || r.meets(a, p) {
 		if p.address == r.state.Cursor || r.forward.full == 0 || len(p.items) < r.forward.full {
 			a.open = []glimpse{{p.address, p.contents, len(p.items)}}
 		}
@@ -26,8 +26,27 @@ func (r *reader) takeForward(ctx context.Context, a *sweep, p *page) error {
 		a.passed = &p.sheet
 	}
 	past, err := r.recall(ctx, p.items)
-	a.news = a.news || err == nil && past.hasNews(p.items)
+	if err == nil && a.news == "" && past.hasNews(p.items) {
+		a.news = p.address
+	}
 	return err
+}
+
+// overshot reports whether the bookmark has moved to this page from the cursor's, past
+// whole pages of new entries: it was changed or deleted, or late entries pushed it.
+func (r *reader) overshot(a *sweep, p *page) bool {
+	fromCursor := r.state.Cursor != "" && !r.forward.rewind
+	return fromCursor && a.seeking && !a.traced && a.news != "" && a.passed == nil && r.meets(a, p)
+}
+
+// turnBack returns the first page with new entries, from which the sweep now delivers.
+func (r *reader) turnBack(ctx context.Context, a *sweep) (*page, error) {
+	a.traced, a.loop, a.contents = true, loop{}, 0
+	p, err := r.load(ctx, a.news, version{})
+	if err != nil {
+		return nil, inPlace(err)
+	}
+	return p, nil
 }
 
 // meets reports whether a page holds what the poll is seeking.
@@ -76,9 +95,9 @@ func (r *reader) atEnd(ctx context.Context, a *sweep, first string) error {
 	case r.state.Bookmark == nil:
 		r.forward.noCutoff = true
 		return errAgain
-	case !a.news && first != r.client.URL():
+	case a.news == "" && first != r.client.URL():
 		return r.checkFirstPage(ctx)
-	case !a.news:
+	case a.news == "":
 		r.forward.rewind = false
 		return errStale
 	case first != r.client.URL():

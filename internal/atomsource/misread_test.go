@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/processord/processord/internal/config"
@@ -53,6 +54,57 @@ func TestBookmarkOnAnotherPage(t *testing.T) {
 		p.slipIn(8)
 		p.publish(1)
 		c.gets(append(run(1, 10), 12))
+	})
+}
+
+func TestForwardBookmarkThatMovesFarAhead(t *testing.T) {
+	t.Parallel()
+	log := logtest.New(t)
+
+	for name, deleted := range map[string]bool{"changed": false, "deleted": true} {
+		scene(t, log, "hides nothing when it is "+name, func(t *testing.T, p *producer, c *consumer) {
+			directions["forward"](p, c)
+			p.publish(12)
+			c.start().poll()
+			p.with(func() {
+				p.grow(15)
+				p.records[26].id, p.records[26].deleted = p.records[11].id, deleted
+				p.records = slices.Delete(p.records, 11, 12)
+			})
+			want := run(1, 26)
+			if info := c.poll(); deleted {
+				want = append(want, 0)
+			} else if !strings.Contains(info.Warning, "atom.identity") {
+				t.Errorf("the warning is %q", info.Warning)
+			}
+			c.holds(want)
+			p.publish(1)
+			c.poll()
+			c.holds(append(want, 28))
+		})
+	}
+}
+
+func TestLinkOfUnknownDirectionThatLeadsNowhere(t *testing.T) {
+	t.Parallel()
+	log := logtest.New(t)
+	headOnly := func(p *producer, rel string) {
+		p.publish(3).answer("/lost", http.StatusNotFound, "")
+		p.layout = func(*http.Request) string { return p.document(p.records, rel, "/lost") }
+	}
+
+	scene(t, log, "stops the stream if it is next", func(_ *testing.T, p *producer, c *consumer) {
+		headOnly(p, "next")
+		c.start().failsWith("404", "atom.rewrite_links", "atom.older")
+		c.holds(nil)
+	})
+
+	scene(t, log, "is otherwise warned of", func(t *testing.T, p *producer, c *consumer) {
+		headOnly(p, "previous")
+		if warning := c.start().poll().Warning; !strings.Contains(warning, "atom.older") {
+			t.Errorf("the warning is %q", warning)
+		}
+		c.holds(run(1, 3))
 	})
 }
 

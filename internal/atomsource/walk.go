@@ -46,6 +46,8 @@ type walk struct {
 	head version
 	// doubt is the warning that it gives cause for.
 	doubt string
+	// dead holds the answers for links that a survey found to lead nowhere, by relation.
+	dead map[string]error
 	// previous is the address of the page read last, and newer outlines the last that had entries.
 	previous string
 	newer    paging.Outline

@@ -19,9 +19,6 @@ func newBudget(pageSize int) budget { return budget{left: 3*pageSize + 48<<20} }
 
 func (b *budget) spend(bytes int) { b.left -= bytes }
 
-// entries returns how many entries to make room for, given a guess.
-func (b *budget) entries(guess int) int { return min(guess, b.left/entryCost) }
-
 func (b *budget) check() error {
 	if b.left < 0 {
 		return errors.New("the page's entries and links would take many times its size in memory; have the producer write smaller pages")

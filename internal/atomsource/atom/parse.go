@@ -3,6 +3,7 @@ package atom
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/processord/processord/internal/xmlscan"
 )
@@ -52,7 +53,9 @@ func (p *parser) document(base baseURL, text []byte) error {
 	var err error
 	switch name, space := string(p.scan.Name()), p.scan.Space(); {
 	case name == "feed" && (space == Namespace || space == ""):
-		p.page.Entries = make([]Entry, 0, p.budget.entries(bytes.Count(text, []byte("entry>"))/2))
+		// The count is only a guess, and the document's to inflate.
+		const mostGuessed = 4096
+		p.page.Entries = make([]Entry, 0, min(bytes.Count(text, []byte("entry>"))/2, mostGuessed))
 		err = p.feed(base)
 	case name == "entry" && (space == Namespace || space == ""):
 		p.page.Lone = true
@@ -231,5 +234,9 @@ func (p *parser) extension() (*Extension, error) {
 
 func (p *parser) add(e *Entry) {
 	p.budget.spend(entryCost + len(e.Content.JSON) + len(e.Content.Body))
+	if n := len(p.page.Entries); n == cap(p.page.Entries) {
+		// Doubling leaves far less garbage than the small steps of append.
+		p.page.Entries = slices.Grow(p.page.Entries, n)
+	}
 	p.page.Entries = append(p.page.Entries, *e)
 }

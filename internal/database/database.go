@@ -155,6 +155,7 @@ const (
 	LockSession                    // a session, held for as long as its node lives
 	LockTag                        // a session, shared by each of its transactions
 	LockSetup                      // zero
+	LockTurn                       // a processor whose segments take turns
 )
 
 // LockKey returns the first half of an advisory lock's key. It depends on the

@@ -69,6 +69,9 @@ func Message(err error) string {
 	return strings.Replace(err.Error(), pgErr.Error(), pgErr.Message, 1)
 }
 
+// IsDeadlock reports whether Postgres ended the transaction to break a deadlock.
+func IsDeadlock(err error) bool { return Code(err) == "40P01" }
+
 // IsSchemaError reports whether a statement does not fit the tables, types or functions that it names.
 func IsSchemaError(err error) bool { return strings.HasPrefix(Code(err), "42") }
 

@@ -158,6 +158,19 @@ func TestTroubleThatIsNoEventsFaultParksAndSkipsNothing(t *testing.T) {
 	}
 }
 
+func TestSegmentsThatDeadlockOnSharedRowsGetThroughAndSkipNothing(t *testing.T) {
+	w := newWorld(t)
+	w.exec(`CREATE TABLE totals (k int PRIMARY KEY, n int)`)
+	shared := `{sql: "INSERT INTO totals VALUES (@payload.seq::int % 7, 1) ON CONFLICT (k) DO UPDATE SET n = totals.n + 1"}`
+	f := file{p: keys{"handlers": handlers(shared, record, once), "on_error": "skip", "retry": "{attempts: 1}"}}
+	w.start("a", f)
+	w.start("b", f)
+	w.awaitShares("a:2 b:2")
+	w.publish(2100)
+	w.expectExact()
+	w.expect(`SELECT n FROM totals`, slices.Repeat([]int{300}, 7))
+}
+
 func TestHandlerFollowsAChangeToItsTableAndSkipsNothingOverIt(t *testing.T) {
 	w := newWorld(t)
 	w.exec(`ALTER TABLE seen ALTER seq TYPE text`)

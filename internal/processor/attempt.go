@@ -48,7 +48,8 @@ func (w *worker) attempt(ctx context.Context, items []item, l ledger) (done []ta
 			}
 		default:
 			w.metrics.Retries.Inc()
-			// Smaller batches hold fewer locks, so segments that deadlock come apart.
+			w.noteDeadlock(err)
+			// Smaller batches hold fewer locks, so they meet other transactions less often.
 			w.limit = max(len(tasks)/2, 1)
 			if troubles++; troubles == quietFailures {
 				return nil, &fault{position: tasks[0].Position, err: &handlers.Error{Err: err, Verdict: handlers.Unavailable}, brief: true}, nil
@@ -72,14 +73,14 @@ func (w *worker) execute(ctx context.Context, tasks []task, l ledger) ([]task, e
 		}
 		turn, took = ctx, time.Since(start)
 	}
-	p, err := w.DB.Work.Pipeline(turn)
+	p, release, err := w.beginBatch(turn)
 	if err != nil {
 		return nil, err
 	}
 	start := time.Now()
 	tx := &handlers.Tx{Pipeline: p, Segment: w.claim.Segment, Processor: w.claim.Processor}
 	tasks, err = w.transact(ctx, tx, tasks, l)
-	p.Close()
+	release()
 	if err != nil {
 		return nil, err
 	}

@@ -40,6 +40,7 @@ type Runner struct {
 	streams []eventlog.Stream
 	metrics metrics.Processor
 	writer  *tokenstore.Writer
+	turns   *turns
 	// outsideOnly is true if no handler needs the transaction, perEvent if none takes whole batches.
 	outsideOnly, perEvent bool
 
@@ -68,7 +69,7 @@ func (s signal) raise() {
 func Start(ctx context.Context, host Host, def *Definition, streams []eventlog.Stream, m metrics.Processor) *Runner {
 	host.Logger = host.Logger.With("processor", def.Config.Name)
 	r := &Runner{
-		Host: host, def: def, streams: streams, metrics: m, writer: tokenstore.NewWriter(host.DB),
+		Host: host, def: def, streams: streams, metrics: m, writer: tokenstore.NewWriter(host.DB), turns: newTurns(),
 		outsideOnly: def.all(func(h *handlers.Handler) bool { return h.Outside }),
 		perEvent:    def.all(func(h *handlers.Handler) bool { return h.Batch == nil }),
 		room:        newSignal(), dirty: newSignal(), workers: map[int]*worker{},

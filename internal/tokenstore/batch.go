@@ -2,6 +2,7 @@ package tokenstore
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 	"time"
 
@@ -11,13 +12,14 @@ import (
 
 // Writer queues, in a batch's pipeline, all that the batch changes in this package's tables.
 type Writer struct {
-	lock, retrying, move, fail, park, unpark, refuse, settle *database.Statement
+	turn, lock, retrying, move, fail, park, unpark, refuse, settle *database.Statement
 }
 
 // NewWriter returns the statements for db's schema.
 func NewWriter(db *database.DB) *Writer {
 	statement := func(sql string) *database.Statement { return database.NewStatement(db.SQL(sql), nil, nil) }
 	return &Writer{
+		turn:     statement(fmt.Sprintf(`SELECT pg_advisory_xact_lock(%d, $1::int)`, db.LockKey(database.LockTurn))),
 		lock:     statement(`SELECT processord.lock_token($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`),
 		retrying: statement(`SELECT processord.assert_retrying($1, $2)`),
 		move: statement(`
@@ -52,6 +54,10 @@ type Fence struct {
 	// Letter, unless zero, is the position of a dead letter that is marked for retry.
 	Letter int64
 }
+
+// AwaitTurn waits for the processor's other batches that have called it, on any node.
+// It goes before Lock, so the wait holds up no command and counts towards no timeout.
+func (w *Writer) AwaitTurn(p *database.Pipeline, c Claim) { p.Queue(w.turn, database.Int(c.Processor)) }
 
 // Lock locks the token, and fails as stale unless the fence is true. Each later
 // statement of the transaction may take timeout.

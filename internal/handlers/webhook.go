@@ -40,6 +40,7 @@ type webhook struct {
 	signer *standardwebhooks.Webhook
 	client *http.Client
 	words  *webhookWords
+	silent silences
 
 	mu sync.Mutex
 	// quietUntil holds back every key, since a receiver that asks for a pause means all calls.
@@ -136,13 +137,20 @@ func (w *webhook) post(ctx context.Context, _ *Tx, e *event.Event) error {
 	if err != nil {
 		return err
 	}
+	id := request.Header.Get(idempotencyHeader)
+	number := w.silent.number(id)
 	response, err := w.client.Do(request)
 	if err != nil {
-		return &Error{Err: w.words.unreachable(ctx, err), Verdict: Unavailable}
+		verdict := Unavailable
+		if ctx.Err() != nil {
+			verdict = w.silent.timeOut(id, number)
+		}
+		return &Error{Err: w.words.unreachable(ctx, err), Verdict: verdict}
 	}
 	defer response.Body.Close()
 	text := readWebhookAnswer(response)
 	if response.StatusCode/100 == 2 {
+		w.silent.answer(id, number)
 		return nil
 	}
 	after := retry.After(response.Header)

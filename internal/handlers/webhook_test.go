@@ -174,6 +174,32 @@ func TestWebhookReceiverThatHangsUpOrHangsIsUnavailable(t *testing.T) {
 	wantVerdict(t, webhookAction(t, config.Webhook{URL: server.URL + "/hang"}).Each(ctx, nil, outgoing(1)), handlers.Unavailable, "timeout")
 }
 
+func TestWebhookTimeoutIsTheEventsFaultOnlyWhileLaterEventsAreTaken(t *testing.T) {
+	t.Parallel()
+	action := webhookAction(t, config.Webhook{URL: receiver(t, func(http.ResponseWriter, *http.Request) {}).URL})
+	expired, cancel := context.WithCancel(t.Context())
+	cancel()
+	timesOut := func(n int, want handlers.Verdict) {
+		t.Helper()
+		wantVerdict(t, action.Each(expired, nil, outgoing(n)), want, "timeout")
+	}
+	isTaken := func(n int) {
+		t.Helper()
+		if err := action.Each(t.Context(), nil, outgoing(n)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	isTaken(1)
+	timesOut(2, handlers.Unavailable)
+	isTaken(3)
+	timesOut(2, handlers.ByPolicy)
+	timesOut(2, handlers.ByPolicy)
+
+	timesOut(4, handlers.Unavailable)
+	timesOut(2, handlers.Unavailable)
+	timesOut(4, handlers.Unavailable)
+}
+
 func TestWebhookSucceedsOnAStatusWhoseBodyNeverEnds(t *testing.T) {
 	t.Parallel()
 	server := receiver(t, func(w http.ResponseWriter, r *http.Request) {

@@ -3,11 +3,20 @@ package processor
 import (
 	"context"
 	"sync"
+
+	"github.com/processord/processord/internal/retry"
 )
+
+// yieldTime is how long a segment that is handed on or paused goes on with its batch.
+// Keys finish out of log order, and the calls beyond the first that is left out would be made again.
+const yieldTime = 2 * batchTime
 
 // delivery makes the outside calls of one batch: keys side by side, each key in order.
 type delivery struct {
 	*worker
+	// calling ends when no further call should begin.
+	calling context.Context //nolint:containedctx // It lives for one batch.
+
 	lock   sync.Mutex
 	chains [][]*task
 	failed *fault
@@ -16,7 +25,15 @@ type delivery struct {
 // deliver calls out for tasks while no transaction is open. It returns those, from
 // the first on, whose calls have all succeeded, and leaves the earliest failure in w.fault.
 func (w *worker) deliver(ctx context.Context, tasks []task) []task {
-	d := &delivery{worker: w}
+	calling, end := context.WithCancel(ctx)
+	defer end()
+	defer context.AfterFunc(w.stopping, func() {
+		if w.yielding.Load() {
+			_ = retry.Sleep(calling, yieldTime)
+		}
+		end()
+	})()
+	d := &delivery{worker: w, calling: calling}
 	chainOf := map[uint64]int{}
 	for i := range tasks {
 		t := &tasks[i]
@@ -72,7 +89,7 @@ func (d *delivery) send(dog *watchdog, t *task) bool {
 	from, halted := d.delivered[t.Position], d.failed != nil
 	d.lock.Unlock()
 	for n := from; n < len(t.calls); n++ {
-		if halted || d.AwaitLease(d.stopping) != nil {
+		if halted || d.AwaitLease(d.calling) != nil {
 			return false
 		}
 		c := t.calls[n]

@@ -98,7 +98,8 @@ func (r *Runner) Sync(ctx context.Context, tokens []tokenstore.Token) {
 		w.synced = w.position
 	}
 	for id, w := range r.workers {
-		if !kept[id] {
+		if keep, listed := kept[id]; !keep {
+			w.yielding.Store(!listed)
 			w.stop()
 		}
 	}

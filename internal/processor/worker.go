@@ -3,6 +3,7 @@ package processor
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -21,6 +22,8 @@ type worker struct {
 	// stopping ends when the worker should take no further batch.
 	stopping context.Context //nolint:containedctx // It is the worker's life.
 	stop     context.CancelFunc
+	// yielding is set before a stop that leaves the claim as it is, so the batch in hand can still commit.
+	yielding atomic.Bool
 	queue
 
 	// The rest belongs to the worker's goroutine.

@@ -11,13 +11,14 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"github.com/processord/processord/internal/cluster"
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/processor"
 	"github.com/processord/processord/internal/retry"
 	"github.com/processord/processord/internal/tokenstore"
 )
 
-// slowSetup is how long a node keeps from answering while its processors are set up.
+// slowSetup is how long a node keeps from answering while its processors are set up and started.
 const slowSetup = 3 * time.Second
 
 // offers lists the node's configuration, with no processor ready yet.
@@ -38,7 +39,7 @@ func (s *session) prepare(ctx context.Context) {
 		}
 	})
 	defer time.AfterFunc(slowSetup, answer).Stop()
-	pending := sorted(s.Processors)
+	pending, patience := sorted(s.Processors), time.Now().Add(slowSetup)
 	for rounds := 1; ; rounds++ {
 		offers, err := s.prepareRound(ctx, pending)
 		if err == nil && !reflect.DeepEqual(offers, s.member.Offers) {
@@ -47,11 +48,24 @@ func (s *session) prepare(ctx context.Context) {
 		if err == nil && ctx.Err() == nil {
 			s.member.Offers = offers
 			pending = slices.DeleteFunc(pending, func(d *processor.Definition) bool { return offers.Processors[d.Config.Name].Ready })
+			s.awaitStarts(ctx, patience)
 			if answer(); len(pending) == 0 {
 				return
 			}
 		}
 		if retry.Sleep(ctx, retry.Backoff{Min: 200 * time.Millisecond, Max: 2 * time.Second}.Delay(rounds)) != nil {
+			return
+		}
+	}
+}
+
+// awaitStarts waits until each `from` has become a position, or until a time. Whoever
+// publishes once the node is ready would not expect `from: end` to leave that out.
+func (s *session) awaitStarts(ctx context.Context, until time.Time) {
+	unstarted := func(p *tokenstore.Processor) bool { return p.Start != "" && s.Processors[p.Name] != nil }
+	for time.Now().Before(until) {
+		state, err := cluster.Snapshot(ctx, s.DB.Control)
+		if err != nil || !slices.ContainsFunc(state.Processors, unstarted) || retry.Sleep(ctx, busyInterval) != nil {
 			return
 		}
 	}

@@ -3,6 +3,7 @@ package node_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc/codes"
 
@@ -169,8 +170,15 @@ func TestProcessorStartsWhereItsFromSays(t *testing.T) {
 			early := w.start("early", text("streams: {payments: {}}"))
 			w.publish(10)
 			early.stop()
+			began := time.Now()
 			w.start("a", file{p: keys{"from": from}})
-			w.wait()
+			if time.Since(began) >= 3*time.Second {
+				// Only a node that has waited so long is ready before its processor has started.
+				w.wait()
+			}
+			if state := w.processor().GetState(); state == "starting" {
+				t.Errorf("the node is ready while its processor is %s", state)
+			}
 			w.publish(10)
 			w.expectSeen(span(first, 20))
 		})

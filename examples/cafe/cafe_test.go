@@ -16,6 +16,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/processord/processord/internal/dashboard/browsertest"
 	"github.com/processord/processord/internal/e2e/rig"
 	"github.com/processord/processord/internal/pgtest"
 )
@@ -150,6 +151,13 @@ func TestOneCommandOpensTheCafeAndItsPageFollowsAnOrder(t *testing.T) {
 			t.Fatalf("the stream ended before the order was closed: %v", lines.Err())
 		}
 	}
+	t.Run("in a browser", func(t *testing.T) {
+		page := browsertest.Open(t, "http://"+addr+"/")
+		page.Await(`text("#activity td").includes("took order-1 on the old till: tea")`, "true")
+		page.Eval(`all("button[value=soup]")[0].click()`)
+		page.Await(`text("#activity td").includes("got 6.90 for yours-")`, "true")
+		page.Shoot("cafe")
+	})
 	if err := errors.Join(cmd.Cancel(), cmd.Wait()); err != nil {
 		t.Errorf("closing the café: %v", err)
 	}

@@ -74,7 +74,7 @@ func runAll(ctx context.Context, addr string, pause time.Duration) error {
 			return nil
 		})
 	}
-	fmt.Println("\nCtrl-C closes it.")
+	fmt.Println("\nUntil all four are up, they may complain of each other's feeds. Ctrl-C closes the café.")
 	if pause > 0 {
 		group.Go(func() error { return admitGuests(ctx, addr, pause) })
 	}

@@ -18,7 +18,10 @@ import (
 func openShop(t testing.TB) *shop {
 	t.Helper()
 	rigtest.Programs(t)
-	s, err := open(rigtest.Context(t))
+	// Postgres, which may have to be downloaded, and three nodes start one after another.
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
+	defer cancel()
+	s, err := open(ctx)
 	rigtest.Must(t, err)
 	t.Cleanup(func() {
 		if t.Failed() {

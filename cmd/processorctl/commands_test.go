@@ -117,10 +117,10 @@ func TestARefusalIsShownInTheNodesWords(t *testing.T) {
 	}
 }
 
-func TestARetryThatParksEventsAgainFails(t *testing.T) {
+func TestRetrySaysWhatStaysParked(t *testing.T) {
 	t.Parallel()
 	f := serve(t, always(&pb.RetryDeadLettersResponse{Retried: 3, Remaining: 2, Error: "still negative"}, nil))
-	ctl(t, f.address, "dlq retry p").exits(t, cli.ExitFailure, "2 events still parked: still negative")
+	ctl(t, f.address, "dlq retry p").prints(t, "Retried 3 events.\n2 events still parked.\n  still negative\n")
 }
 
 func TestDeadLettersAreListedWithTheirErrors(t *testing.T) {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -27,7 +26,7 @@ func key(cmd *cobra.Command) *string {
 
 func dlqRetryCommand(o *options) *cobra.Command {
 	cmd := o.command("retry PROCESSOR", "Hand parked events to the handlers again",
-		"Each key is retried in order. The command fails if any of the events is parked again.")
+		"Each key is retried in order. An event that fails again stays parked, with those behind it.")
 	cmd.RunE = o.run(func(cmd *cobra.Command, c *cluster, args []string) error {
 		reply, err := call(cmd.Context(), c, once, func(ctx context.Context, n *node, timeout *durationpb.Duration) (*pb.RetryDeadLettersResponse, error) {
 			return n.RetryDeadLetters(ctx, &pb.RetryDeadLettersRequest{Processor: args[0], Key: key(cmd), Timeout: timeout})
@@ -35,13 +34,7 @@ func dlqRetryCommand(o *options) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := o.print(cmd, reply, line("Retried %s.", count(reply.GetRetried(), "event"))); err != nil {
-			return err
-		}
-		if reply.GetRemaining() > 0 {
-			return fmt.Errorf("%s still parked: %s", count(reply.GetRemaining(), "event"), reply.GetError())
-		}
-		return nil
+		return o.print(cmd, reply, line("Retried %s.", count(reply.GetRetried(), "event"))+stillParked(reply.GetRemaining(), reply.GetError()))
 	})
 	return cmd
 }
@@ -57,10 +50,14 @@ func dlqSkipCommand(o *options) *cobra.Command {
 			return err
 		}
 		text := line("Skipped %s, and retried %s queued behind.", count(reply.GetSkipped(), "event"), grouped(reply.GetRetried()))
-		if reply.GetRemaining() > 0 {
-			text += line("%s still parked.", count(reply.GetRemaining(), "event")) + indented(reply.GetError())
-		}
-		return o.print(cmd, reply, text)
+		return o.print(cmd, reply, text+stillParked(reply.GetRemaining(), reply.GetError()))
 	})
 	return cmd
+}
+
+func stillParked(events int64, cause string) string {
+	if events == 0 {
+		return ""
+	}
+	return line("%s still parked.", count(events, "event")) + indented(cause)
 }

@@ -134,10 +134,10 @@ func (w *worker) step(ctx context.Context, items []item, end horizon) error {
 	fence := tokenstore.Fence{Claim: w.claim, From: w.position, Below: items[0].Position, Handled: w.handledBefore}
 	w.mu.Unlock()
 	reach := func(tasks []task) horizon {
-		if len(tasks) == len(items) && end.position > 0 {
+		last := tasks[len(tasks)-1].item
+		if len(tasks) == len(items) && end.position >= last.Position {
 			return end
 		}
-		last := tasks[len(tasks)-1].item
 		return horizon{position: last.Position, anchor: w.anchorOf(last)}
 	}
 	done, failed, err := w.attempt(ctx, items, ledger{

@@ -22,7 +22,7 @@ func buildOutside(t *testing.T) string {
 	for _, name := range []string{"go.mod", "go.sum", "testdata/outside/main.go"} {
 		text, err := os.ReadFile(name)
 		rigtest.Must(t, err)
-		rigtest.Must(t, os.WriteFile(filepath.Join(dir, filepath.Base(name)), text, 0o600)) //nolint:gosec // The names are those above.
+		rigtest.Must(t, os.WriteFile(filepath.Join(dir, filepath.Base(name)), text, 0o600))
 	}
 	for _, args := range [][]string{
 		{"mod", "edit", "-module=example.com/ledger", "-require=" + module + "@v0.0.0", "-replace=" + module + "=" + root},

@@ -176,7 +176,7 @@ func inSavepoint(ctx context.Context, tx pgx.Tx, fn func(pgx.Tx) error) error {
 // Transact runs fn in a transaction of the node's, with the hooks that it asks for.
 func (p *Program) Transact(ctx context.Context, fn func(context.Context, pgx.Tx) error) error {
 	if s := scopeOf(ctx); s.backend == Backend(p) && s.hooks != nil && !s.hooks.closed.Load() {
-		return errors.New("Transact was called within a handler or another Transact, which could wait for its own connection; use the transaction at hand") //nolint:staticcheck // It begins with a name.
+		return errors.New("Transact was called within a handler or another Transact, which could wait for its own connection; use the transaction at hand")
 	}
 	return p.transact(ctx, func(tx pgx.Tx, asked *hooks) error { return lend(scope{backend: p, hooks: asked}.in(ctx), tx, fn) })
 }

@@ -177,7 +177,7 @@ func (c *consumer) spoolRows() int64 {
 
 // version changes with each transaction of the source.
 func (c *consumer) version() int64 {
-	return c.count(`SELECT version FROM processord.stream_heads WHERE stream = $1`, c.info().ID)
+	return c.count(`SELECT stamp FROM processord.stream_heads WHERE stream = $1`, c.info().ID)
 }
 
 // drop does to the stream's first events what retention does.

@@ -77,7 +77,7 @@ func (w *Writer) emptyOutbox(ctx context.Context) error {
 type mover struct {
 	w *Writer
 	// reached and seen say where the next move starts to look. reached changes only with
-	// the Writer's version, so a database that has lost a move refuses it.
+	// the Writer's stamp, so a database that has lost a move refuses it.
 	reached int64
 	seen    *string
 	// unnotified is the last time at which a publisher may have decided not to notify.
@@ -97,13 +97,13 @@ type moveResult struct {
 // that freezes holds no lock.
 func (m *mover) move(ctx context.Context) (r moveResult, err error) {
 	w, db := m.w, m.w.DB()
-	version := rand.Int64() //nolint:gosec // It only has to differ from the versions before.
+	stamp := rand.Int64() //nolint:gosec // It only has to differ from the stamps before.
 	var batch pgx.Batch
 	batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
 	batch.Queue(db.SQL(`
 		SELECT reached, seen, request, moved, appended, publishers, more
 		FROM processord.move_outbox($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`),
-		w.Stream.ID, w.Stream.Name, w.claim.Session, w.claim.Epoch, w.version, version,
+		w.Stream.ID, w.Stream.Name, w.claim.Session, w.claim.Epoch, w.stamp, stamp,
 		moveRows, moveBytes, busyPublishers, m.stayAwake, m.reached, m.seen,
 	).QueryRow(func(row pgx.Row) error {
 		return row.Scan(&m.reached, &m.seen, &r.request.Number, &r.moved, &r.appended, &r.publishers, &r.more)
@@ -116,7 +116,7 @@ func (m *mover) move(ctx context.Context) (r moveResult, err error) {
 	m.note(r)
 	if r.moved > 0 {
 		w.mu.Lock()
-		w.version = version
+		w.stamp = stamp
 		w.mu.Unlock()
 	}
 	if r.appended > 0 {

@@ -99,7 +99,7 @@ func TestAnOldTransactionDoesNotMakeMovesReadWhatWasMovedBefore(t *testing.T) {
 	app.run(`SELECT processord.publish('orders', 'moved', NULL, NULL) FROM generate_series(1, 1000)`)
 	const (
 		move = `SELECT reached, seen, moved FROM processord.stream_heads h, LATERAL processord.move_outbox(
-			h.stream, 'orders', h.session, h.epoch, h.version, h.version + 1, 2000, 1000000, 3, '1s', $1, $2)`
+			h.stream, 'orders', h.session, h.epoch, h.stamp, h.stamp + 1, 2000, 1000000, 3, '1s', $1, $2)`
 		read = `SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) FROM pg_index WHERE indrelid = 'processord.outbox'::regclass`
 	)
 	var (
@@ -147,14 +147,14 @@ func TestPublishersNotifyOnlyAMoverThatSleeps(t *testing.T) {
 	p.startMover()
 	p.settle()
 	// The three publishers have left a mark, which now lasts.
-	if n := app.text(`SELECT count(*) FROM processord.outbox_marks`); n != "1" {
+	if n := app.text(`SELECT count(*) FROM processord.outbox_movers`); n != "1" {
 		t.Fatalf("there are %s marks", n)
 	}
-	app.run(`UPDATE processord.outbox_marks SET awake_until = 'infinity'`)
+	app.run(`UPDATE processord.outbox_movers SET awake_until = 'infinity'`)
 	listener.run("LISTEN processord")
 	app.publish("unannounced")
 	pgtest.Eventually(t, "the mover finds the event by itself", func() bool { return len(p.types()) == 4 })
-	app.run(`UPDATE processord.outbox_marks SET awake_until = now()`)
+	app.run(`UPDATE processord.outbox_movers SET awake_until = now()`)
 	app.publish("announced")
 	for _, want := range []database.Topic{eventlog.AppendedTopic("orders"), eventlog.RequestTopic("orders")} {
 		if n, err := listener.WaitForNotification(t.Context()); err != nil || n.Payload != string(want) {

@@ -28,10 +28,10 @@ type Writer struct {
 	Logger  hclog.Logger
 	Metrics metrics.Stream
 
-	log     *Log
-	claim   Holder
-	state   []byte
-	version int64
+	log   *Log
+	claim Holder
+	state []byte
+	stamp int64
 	reporter
 }
 
@@ -47,10 +47,10 @@ func (l *Log) NewWriter(ctx context.Context, claim Holder, logger hclog.Logger, 
 	w := &Writer{Stream: claim.Stream, Logger: logger, Metrics: m, log: l, claim: claim}
 	err := l.db.Control.Do(ctx, func(c *database.Conn) error {
 		return c.QueryRow(ctx, `
-			SELECT h.state, h.version, r.served, r.error, r.warning, r.walk_pages
+			SELECT h.state, h.stamp, r.served, r.error, r.warning, r.walk_pages
 			FROM processord.stream_heads h JOIN processord.stream_reports r USING (stream)
 			WHERE stream = $1 AND h.session = $2 AND h.epoch = $3`, claim.Stream.ID, claim.Session, claim.Epoch).
-			Scan(&w.state, &w.version, &w.served, &w.reported.Error, &w.reported.Warning, &w.reported.WalkPages)
+			Scan(&w.state, &w.stamp, &w.served, &w.reported.Error, &w.reported.Warning, &w.reported.WalkPages)
 	})
 	if err != nil {
 		return nil, staleIfMissing(err)
@@ -85,14 +85,14 @@ type WriteTx struct {
 // stream stands where this Writer left it.
 func (w *Writer) Tx(ctx context.Context, fn func(*WriteTx) error) error {
 	tx := &WriteTx{w: w, state: w.state}
-	version := rand.Int64() //nolint:gosec // It only has to differ from the versions before.
+	stamp := rand.Int64() //nolint:gosec // It only has to differ from the stamps before.
 	err := w.log.db.Control.InTx(ctx, func(c *database.Conn) error {
 		tx.Conn = c
 		// The timeout frees the lane from a counter that a frozen node has locked.
 		err := c.QueryRow(ctx, `
 			SELECT position, number, set_config('lock_timeout', '1s', true) FROM processord.stream_heads
-			WHERE stream = $1 AND session = $2 AND epoch = $3 AND version = $4 FOR UPDATE`,
-			w.Stream.ID, w.claim.Session, w.claim.Epoch, w.version).Scan(&tx.position, &tx.number, nil)
+			WHERE stream = $1 AND session = $2 AND epoch = $3 AND stamp = $4 FOR UPDATE`,
+			w.Stream.ID, w.claim.Session, w.claim.Epoch, w.stamp).Scan(&tx.position, &tx.number, nil)
 		if err != nil {
 			return staleIfMissing(err)
 		}
@@ -100,8 +100,8 @@ func (w *Writer) Tx(ctx context.Context, fn func(*WriteTx) error) error {
 			return err
 		}
 		_, err = c.Exec(ctx, `
-			UPDATE processord.stream_heads SET state = $2, version = $3, position = $4, number = $5, late = late + $6
-			WHERE stream = $1`, w.Stream.ID, tx.state, version, tx.position, tx.number, tx.late)
+			UPDATE processord.stream_heads SET state = $2, stamp = $3, position = $4, number = $5, late = late + $6
+			WHERE stream = $1`, w.Stream.ID, tx.state, stamp, tx.position, tx.number, tx.late)
 		if err != nil || tx.appended == 0 {
 			return err
 		}
@@ -111,7 +111,7 @@ func (w *Writer) Tx(ctx context.Context, fn func(*WriteTx) error) error {
 		return err
 	}
 	w.mu.Lock()
-	w.state, w.version = tx.state, version
+	w.state, w.stamp = tx.state, stamp
 	w.mu.Unlock()
 	w.Metrics.Appended.Add(float64(tx.appended))
 	w.Metrics.Late.Add(float64(tx.late))

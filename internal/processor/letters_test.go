@@ -61,7 +61,7 @@ var effect = database.NewStatement("INSERT INTO effects (position) VALUES ($1)",
 // parkFirst returns SQL that makes the first event a dead letter which is marked for retry.
 func (f *fixture) parkFirst() string {
 	return fmt.Sprintf(`
-		INSERT INTO processord.dead_letters (processor, position, hash, stream, event_id, replay, error, attempts, retry)
+		INSERT INTO processord.dead_letters (processor, position, hash, stream_name, event_id, replay, error, attempts, retry)
 		SELECT id, 1, %d, 's', '1', false, 'failed', 1, true FROM processord.processors`,
 		int64(segments.Hash(*f.Events(f.writer.Stream)[0].Aggregate)))
 }

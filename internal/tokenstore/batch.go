@@ -30,7 +30,7 @@ func NewWriter(db *database.DB) *Writer {
 			SET position = $3::bigint - 1, failed_position = $3, failed_hash = $4, failed_id = $5, attempts = $6, error = $7
 			WHERE processor = $1 AND segment = $2`),
 		park: statement(`
-			INSERT INTO processord.dead_letters (processor, position, hash, stream, event_id, key, replay, error, attempts)
+			INSERT INTO processord.dead_letters (processor, position, hash, stream_name, event_id, key, replay, error, attempts)
 			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`),
 		unpark: statement(`DELETE FROM processord.dead_letters WHERE processor = $1 AND position = ANY ($2::bigint[])`),
 		refuse: statement(`

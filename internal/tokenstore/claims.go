@@ -135,7 +135,7 @@ func ReadPending(ctx context.Context, c *database.Conn) (Pending, error) {
 	var p Pending
 	err := c.QueryRow(ctx, `
 		SELECT now(), EXISTS (SELECT FROM processord.rebalances),
-		       ARRAY (SELECT DISTINCT processor FROM processord.resets WHERE answer IS NULL AND expires_at > now())`).
+		       ARRAY (SELECT DISTINCT processor_name FROM processord.resets WHERE answer IS NULL AND expires_at > now())`).
 		Scan(&p.Now, &p.Rebalance, &p.Resets)
 	return p, err
 }

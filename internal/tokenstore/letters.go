@@ -25,7 +25,7 @@ type Letter struct {
 	ParkedAt time.Time
 }
 
-const letterColumns = `position, hash, stream, event_id, key, replay, error, attempts, parked_at`
+const letterColumns = `position, hash, stream_name, event_id, key, replay, error, attempts, parked_at`
 
 // Selection picks some of a processor's dead letters.
 type Selection struct {
@@ -54,7 +54,7 @@ type Tally struct {
 // Count tallies the selected dead letters.
 func Count(ctx context.Context, c *database.Conn, s Selection) (Tally, error) {
 	return pgx.CollectOneRow(c.Query(ctx, `
-		SELECT count(*), count(*) FILTER (WHERE retry), coalesce(min(position) FILTER (WHERE key IS NOT NULL), 0), array_agg(DISTINCT stream)
+		SELECT count(*), count(*) FILTER (WHERE retry), coalesce(min(position) FILTER (WHERE key IS NOT NULL), 0), array_agg(DISTINCT stream_name)
 		FROM processord.dead_letters WHERE `+selected, s.Processor, s.Key), pgx.RowToStructByPos[Tally])
 }
 

@@ -45,7 +45,7 @@ type Offer struct {
 // Nodes returns the members, oldest first.
 func Nodes(ctx context.Context, c *database.Conn) ([]Node, error) {
 	return pgx.CollectRows(c.Query(ctx, `
-		SELECT id, session, version, started_at, leaving, EXISTS (SELECT FROM processord.drains WHERE node = id),
+		SELECT id, session, release, started_at, leaving, EXISTS (SELECT FROM processord.drains WHERE node = id),
 		       max_segments, auto_rebalance, offers
 		FROM processord.nodes ORDER BY started_at, id`), pgx.RowToStructByPos[Node])
 }
@@ -75,7 +75,7 @@ func Join(ctx context.Context, db *database.DB, c *database.Conn, n *Node, previ
 		return err
 	}
 	err = c.QueryRow(ctx, `
-		INSERT INTO processord.nodes (id, session, version, started_at, expires_at, locks, max_segments, auto_rebalance, offers)
+		INSERT INTO processord.nodes (id, session, release, started_at, expires_at, locks, max_segments, auto_rebalance, offers)
 		VALUES ($1, $2, $3, coalesce($4, now()), clock_timestamp() + $5, $6, $7, $8, $9)
 		ON CONFLICT (id) DO NOTHING RETURNING started_at`,
 		n.ID, n.Session, n.Version, startedAt, timeout, !db.Pooler(), n.MaxSegments, n.AutoRebalance, offers).Scan(&n.StartedAt)

@@ -142,7 +142,7 @@ func Needed(ctx context.Context, c *database.Conn, stream string) (int64, error)
 		SELECT least(
 			(SELECT min(t.position) + 1 FROM processord.tokens t JOIN processord.processors p ON p.id = t.processor
 			 WHERE p.fingerprint -> 'streams' -> $1::text IS NOT NULL),
-			(SELECT min(position) FROM processord.dead_letters WHERE stream = $1),
+			(SELECT min(position) FROM processord.dead_letters WHERE stream_name = $1),
 			(SELECT position + 1 FROM processord.log_head))`, stream).Scan(&position)
 	return position, err
 }

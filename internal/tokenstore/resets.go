@@ -43,7 +43,7 @@ func AskReset(ctx context.Context, c *database.Conn, processor string, request [
 	var id int64
 	err := c.QueryRow(ctx, `
 		WITH lapsed AS (DELETE FROM processord.resets WHERE expires_at < now() - interval '1 minute')
-		INSERT INTO processord.resets (processor, request, expires_at) VALUES ($1, $2, now() + $3) RETURNING id`,
+		INSERT INTO processord.resets (processor_name, request, expires_at) VALUES ($1, $2, now() + $3) RETURNING id`,
 		processor, request, d).Scan(&id)
 	if err != nil {
 		return 0, err
@@ -54,7 +54,7 @@ func AskReset(ctx context.Context, c *database.Conn, processor string, request [
 // TakeReset locks a processor's oldest open request. Its error is pgx.ErrNoRows if there is none.
 func TakeReset(ctx context.Context, c *database.Conn, processor string) (id int64, request []byte, err error) {
 	err = c.QueryRow(ctx, `
-		SELECT id, request FROM processord.resets WHERE processor = $1 AND answer IS NULL AND expires_at > now()
+		SELECT id, request FROM processord.resets WHERE processor_name = $1 AND answer IS NULL AND expires_at > now()
 		ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED`, processor).Scan(&id, &request)
 	return id, request, err
 }

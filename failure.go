@@ -30,7 +30,8 @@ func RetryAfter(err error, delay time.Duration) error {
 }
 
 // Skip wraps an error so that the event is logged and passed over at once. What any of the
-// processor's handlers wrote for it is rolled back. In a saga it holds for one instance.
+// processor's handlers wrote for it is rolled back. In a saga it holds for one instance,
+// and so it comes too late from a [BeforeCommit] function: there the event is retried.
 func Skip(err error) error { return judged(err, handlers.Skip, 0) }
 
 // DeadLetter wraps an error so that the event is parked at once, with the later events

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -65,6 +66,12 @@ var mistakes = map[string]struct {
 	"swallowed": {ignoring("SELECT 1/0"), "ignored its error"},
 	"open rows": {func(ctx context.Context, tx pgx.Tx) error { tx.QueryRow(ctx, "SELECT 1"); return nil }, "left rows"},
 	"panic":     {func(context.Context, pgx.Tx) error { panic("oops") }, "panic: oops (in processord_test."},
+	"own time limit": {func(ctx context.Context, tx pgx.Tx) error {
+		ctx, cancel := context.WithTimeout(ctx, 50*time.Millisecond)
+		defer cancel()
+		_, err := tx.Exec(ctx, "SELECT pg_sleep(600)")
+		return err
+	}, "deadline exceeded"},
 	"hook": {func(ctx context.Context, _ pgx.Tx) error {
 		return processord.BeforeCommit(ctx, func(ctx context.Context, tx pgx.Tx) error { return tx.Commit(ctx) })
 	}, control},

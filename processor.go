@@ -93,8 +93,8 @@ func Handle[T any](p *Processor, fn func(ctx context.Context, tx pgx.Tx, e *Even
 }
 
 // HandleBatch adds a handler that gets all of a batch's events of its types at once, in
-// log order, after the handlers for single events. If it fails, the batch is halved
-// until the event at fault is found. opts may be nil.
+// log order, after the handlers for single events. Replays and new events come in separate
+// calls. If it fails, the batch is halved until the event at fault is found. opts may be nil.
 func HandleBatch[T any](p *Processor, fn func(ctx context.Context, tx pgx.Tx, events []*Event[T]) error, opts *HandlerOptions) {
 	h := newHandler[T](p, orZero(opts), fn == nil)
 	h.Batch = true

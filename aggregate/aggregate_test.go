@@ -107,6 +107,12 @@ func TestLoadingAppliesCastsAndPassesOverOtherEventsAndRepeats(t *testing.T) {
 	t.Parallel()
 	app := processord.New()
 	processord.Cast(app, "accounts", func(e DepositedEuros) (Deposited, error) { return Deposited{100 * e.Euros}, nil })
+	var heard []string
+	processord.Handle(app.Subscriber("s", &processord.SubscriberOptions{Streams: []string{"accounts"}}),
+		func(_ context.Context, _ pgx.Tx, e *processord.Event[DepositedEuros]) error {
+			heard = append(heard, fmt.Sprint(e.Payload.Euros))
+			return nil
+		}, nil)
 	db := start(t, app)
 	old := processord.Message{ID: "old", Aggregate: "ann", Payload: DepositedEuros{2}}
 	db.Publish("accounts", old, processord.Message{Type: "greeted", Aggregate: "ann"}, processord.Message{Aggregate: "bob", Payload: Deposited{7}})
@@ -117,8 +123,11 @@ func TestLoadingAppliesCastsAndPassesOverOtherEventsAndRepeats(t *testing.T) {
 		if a, err := accounts.Load(ctx, tx, "ann"); err != nil || a.Balance != 300 {
 			t.Errorf("loaded %v, %v", a, err)
 		}
-		return nil
+		return accounts.Send(ctx, tx, "ann", command(func(Account) ([]processord.Payload, error) { return []processord.Payload{old}, nil }))
 	}))
+	if got := strings.Join(heard, " "); got != "2 1" {
+		t.Errorf("the subscriber heard %s, want 2 1", got)
+	}
 }
 
 func TestHandlersSendCommandsOnceDespiteConflictsAndReplays(t *testing.T) {
@@ -131,6 +140,10 @@ func TestHandlersSendCommandsOnceDespiteConflictsAndReplays(t *testing.T) {
 	processord.Handle(payroll, func(ctx context.Context, tx pgx.Tx, e *processord.Event[Deposited]) error {
 		return accounts.Send(ctx, tx, "ann", Deposit(e.Payload))
 	}, nil)
+	processord.HandleBatch(app.Processor("bonuses", &processord.ProcessorOptions{Streams: []string{"wages"}, Sequencing: processord.Sequential()}),
+		func(ctx context.Context, tx pgx.Tx, events []*processord.Event[Deposited]) error {
+			return accounts.Send(ctx, tx, "bob", Deposit{len(events)})
+		}, nil)
 	db := start(t, app)
 	var wages []processord.Payload
 	for range 40 {
@@ -143,6 +156,21 @@ func TestHandlersSendCommandsOnceDespiteConflictsAndReplays(t *testing.T) {
 	db.Wait("payroll")
 	if got := balance(db, "ann").Balance; got != 40 {
 		t.Errorf("the balance is %d, want 40", got)
+	}
+
+	// One batch holds the replay and an event that is new.
+	db.Wait("bonuses")
+	_, err = db.Control().Pause(db.Context(), &pb.PauseRequest{Processor: "bonuses"})
+	db.Must(err)
+	db.Publish("wages", Deposited{1})
+	db.Wait("payroll")
+	_, err = db.Control().Reset(db.Context(), &pb.ResetRequest{Processor: "bonuses"})
+	db.Must(err)
+	_, err = db.Control().Resume(db.Context(), &pb.ResumeRequest{Processor: "bonuses"})
+	db.Must(err)
+	db.Wait("bonuses")
+	if got := balance(db, "bob").Balance; got != 41 {
+		t.Errorf("the batches add up to %d, want 41", got)
 	}
 }
 

@@ -12,6 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+
 	"github.com/processord/processord"
 	"github.com/processord/processord/internal/library/apptest"
 	"github.com/processord/processord/internal/pgtest"
@@ -172,15 +175,20 @@ func segmentErrors(db *apptest.Cluster) (text string) {
 
 func TestAFailingDeadlineShowsInTheStatusAndHoldsLaterEventsBack(t *testing.T) {
 	t.Parallel()
-	var cured atomic.Bool
+	var calmed, cured atomic.Bool
 	db := newCluster(t)
 	startProbe(db, func(_ *saga.Instance[trail], a action) error {
+		if a.Note == "rang" && !calmed.Load() {
+			return &pgconn.PgError{Code: "53100", Message: "the disk is full"}
+		}
 		if a.Note == "rang" && !cured.Load() {
 			panic("the bell is broken")
 		}
 		return nil
 	})
 	db.Publish("in", open{"a", action{Note: "set", Alarm: 150 * time.Millisecond}})
+	pgtest.Eventually(t, "the status shows trouble that lasts", func() bool { return strings.Contains(segmentErrors(db), "the disk is full") })
+	calmed.Store(true)
 	pgtest.Eventually(t, "the status shows the failure", func() bool { return strings.Contains(segmentErrors(db), "the bell is broken") })
 	db.Publish("in", poke{"a", action{Note: "after"}})
 	db.Await("SELECT count(*) FROM processord.events", "2")
@@ -215,12 +223,19 @@ func TestAnInterceptorCanTakeASagaPastAnEventThatDoesNotFit(t *testing.T) {
 	t.Parallel()
 	db, app := newCluster(t), processord.New()
 	saga.Register(app, probe(nil))
+	var skippedLate atomic.Bool
 	app.InterceptHandlers(func(ctx context.Context, call *processord.Call, next func(context.Context) error) error {
 		err := next(ctx)
 		if err != nil && call.Events[0].ID == "junk" {
 			return processord.Skip(err)
 		}
-		return err
+		// No instance can be told apart any more when this one comes, so the event must not be dropped.
+		return errors.Join(err, processord.BeforeCommit(ctx, func(context.Context, pgx.Tx) error {
+			if skippedLate.CompareAndSwap(false, true) {
+				return processord.Skip(nil)
+			}
+			return nil
+		}))
 	})
 	db.Start(app, probeConfig)
 	db.Publish("in", processord.Message{ID: "junk", Type: "open", Payload: 1}, open{"a", action{Note: "1"}})
@@ -276,4 +291,17 @@ func TestTheFixtureNoticesEveryWrongExpectation(t *testing.T) {
 	if len(got) != 6 {
 		t.Errorf("the complaints are %q", got)
 	}
+}
+
+func TestTheFixtureUndoesAFailingEventForAllInstances(t *testing.T) {
+	t.Parallel()
+	refused := errors.New("refused")
+	sagatest.New(t, probe(func(s *saga.Instance[trail], a action) error {
+		if a.End && s.State.Name == "b" {
+			return refused
+		}
+		return nil
+	})).
+		Given(open{"a", action{Join: "all"}}, open{"b", action{Join: "all"}}).
+		WhenFails(poke{"all", action{End: true}}, refused).ThenActive(2)
 }

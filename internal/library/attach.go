@@ -89,7 +89,17 @@ func (proc *Processor) action(h *Handler) handlers.Action {
 		return proc.program.InBatch(ctx, tx, proc.callOf(h, events), false)
 	}
 	if h.Batch {
-		return handlers.Action{Batch: batch}
+		// A command is sent or held back by whether its cause is a replay, so one call must not have both kinds.
+		return handlers.Action{Batch: func(ctx context.Context, tx *handlers.Tx, events []*event.Event) (err error) {
+			for err == nil && len(events) > 0 {
+				n := 1
+				for n < len(events) && events[n].Replay == events[0].Replay {
+					n++
+				}
+				err, events = batch(ctx, tx, events[:n]), events[n:]
+			}
+			return err
+		}}
 	}
 	return handlers.Action{Each: func(ctx context.Context, tx *handlers.Tx, e *event.Event) error {
 		return batch(ctx, tx, []*event.Event{e})

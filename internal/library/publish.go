@@ -99,7 +99,8 @@ func (p *Program) store(ctx context.Context, lent pgx.Tx, stream string, events 
 		c, fresh := n.DB.WrapTx(tx), events
 		if first != nil {
 			err = first(c)
-		} else if subscribed {
+		}
+		if err == nil && subscribed {
 			fresh, err = unpublished(ctx, c, stream, events)
 		}
 		if err == nil {

@@ -42,6 +42,8 @@ type alarm struct {
 	// rings is nil unless there is a next one.
 	rings    <-chan time.Time
 	attempts int
+	// troubles counts the failures that were nobody's fault.
+	troubles int
 }
 
 func (w *worker) runWithDeadlines(ctx context.Context) error {
@@ -106,7 +108,7 @@ func (w *worker) ring(ctx context.Context) error {
 	tx := &handlers.Tx{Pipeline: p, Segment: w.claim.Segment, Processor: w.claim.Processor}
 	w.writer.Lock(p, fence, w.def.Config.Timeout)
 	fired, err := w.fire(ctx, tx, passed)
-	if _, late := errors.AsType[timeoutError](err); err != nil && !late {
+	if err != nil && !ranOutOfTime(err) {
 		err = p.Blame(err)
 	}
 	p.Close()
@@ -114,7 +116,8 @@ func (w *worker) ring(ctx context.Context) error {
 	switch {
 	case ctx.Err() != nil || database.IsStale(err):
 		return errors.Join(ctx.Err(), err)
-	case database.IsTransient(err):
+	case database.IsTransient(err) && w.alarm.troubles < quietFailures:
+		w.alarm.troubles++
 		w.metrics.Retries.Inc()
 		return retry.Sleep(w.stopping, 10*trouble.Min)
 	case err != nil:
@@ -126,7 +129,7 @@ func (w *worker) ring(ctx context.Context) error {
 		w.logger.Info("segment has recovered")
 		w.Changed()
 	}
-	w.alarm.attempts, w.failure = 0, tokenstore.Failure{}
+	w.alarm.attempts, w.alarm.troubles, w.failure = 0, 0, tokenstore.Failure{}
 	w.setOpen(true)
 	w.def.Committed()
 	w.afterCommit(ctx, tx.After)

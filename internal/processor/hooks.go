@@ -55,8 +55,8 @@ func (w *worker) consult(ctx context.Context, it item, f *fault) (handlers.Verdi
 			asked, after = handlers.VerdictOf(err)
 		}
 	}
-	if w.def.Broadcast && asked == handlers.DeadLetter {
-		// A dead letter belongs to one segment, and a broadcast event to all.
+	if w.def.Broadcast && (asked == handlers.DeadLetter || asked == handlers.Skip) {
+		// Either would take the event from all that it concerns, on the word of one.
 		return handlers.ByPolicy, after
 	}
 	return asked, after

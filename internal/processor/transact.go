@@ -110,8 +110,7 @@ func (w *worker) blame(p *database.Pipeline, mark int, err error) error {
 	if database.Code(err) == "57014" && strings.Contains(err.Error(), "timeout") {
 		err = timeoutError{w.def.Config.Timeout}
 	}
-	// A handler that ran out of time may have lost its connection over it.
-	if _, late := errors.AsType[timeoutError](err); !late {
+	if !ranOutOfTime(err) {
 		err = p.Blame(err)
 	}
 	calls := w.batch.calls

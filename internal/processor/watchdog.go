@@ -53,6 +53,13 @@ func (d *watchdog) close() {
 	}
 }
 
+// ranOutOfTime reports whether a handler met the processor's time limit, or one of its own.
+// The driver closes the connection over either, which is then the event's fault.
+func ranOutOfTime(err error) bool {
+	_, late := errors.AsType[timeoutError](err)
+	return late || errors.Is(err, context.DeadlineExceeded)
+}
+
 type timeoutError struct{ limit time.Duration }
 
 func (e timeoutError) Error() string {

@@ -70,7 +70,15 @@ func (g *engine) handle(ctx context.Context, tx *handlers.Tx, step *Step, e *eve
 	if err := library.Safely(func() (err error) { value, err = step.Value(e); return err }); err != nil {
 		// Interceptors get their say, or nothing could take the saga past this event.
 		failing := func(context.Context, pgx.Tx, []*event.Event) error { return err }
-		return g.program.InBatch(ctx, tx, library.Call{Processor: g.Name, Handler: step.Label(), Events: []*event.Event{e}, Run: failing}, false)
+		err := g.program.InBatch(ctx, tx, library.Call{Processor: g.Name, Handler: step.Label(), Events: []*event.Event{e}, Run: failing}, true)
+		if verdict, _ := handlers.VerdictOf(err); verdict != handlers.Skip {
+			return err
+		}
+		if tx.Segment.Matches(segments.Hash(e.ID)) {
+			// Every segment comes here, and one of them says so.
+			g.logger.Error("a handler skipped an event", "handler", step.Label(), "event_id", hclog.Quote(e.ID), "error", hclog.Quote(database.Message(err)))
+		}
+		return nil
 	}
 	if value == "" {
 		return nil

@@ -24,11 +24,13 @@ type Memory struct {
 	Instances []*Instance
 }
 
-// Handle gives an event to the instances that it concerns.
+// Handle gives an event to the instances that it concerns. If one of them fails, none has had it.
 func (m *Memory) Handle(ctx context.Context, e *event.Event) error {
+	instances, recorded := slices.Clone(m.Instances), *m.Recorder
 	for n := range m.Saga.Steps {
 		if step := &m.Saga.Steps[n]; step.Deadline == "" && step.Type == e.Type {
 			if err := m.handle(ctx, step, e); err != nil {
+				m.Instances, *m.Recorder = instances, recorded
 				return fmt.Errorf("%s: %w", step.Label(), err)
 			}
 		}

@@ -39,7 +39,8 @@ func Reap(ctx context.Context, db *database.DB, c *database.Conn, sessions []int
 		return nil, err
 	}
 	// A frozen listener would keep Postgres from clearing its queue of notifications.
-	if err := terminate(ctx, c, db.LockKey(database.LockSession), sessions); err != nil {
+	// Those who share its lock are live peers in the middle of isDead.
+	if err := terminate(ctx, c, db.LockKey(database.LockSession), "ExclusiveLock", sessions); err != nil {
 		return ids, err
 	}
 	return ids, afterDeparture(ctx, db, c)
@@ -69,22 +70,22 @@ func afterDeparture(ctx context.Context, db *database.DB, c *database.Conn) erro
 
 // EndOrphans ends the transactions of sessions that are over, and so frees the rows that they have locked.
 func EndOrphans(ctx context.Context, db *database.DB, c *database.Conn) error {
-	return terminate(ctx, c, db.LockKey(database.LockTag), nil)
+	return terminate(ctx, c, db.LockKey(database.LockTag), "ShareLock", nil)
 }
 
-// terminate ends the backends that hold an advisory lock for a session that is no
-// member. only, if not nil, narrows the sessions. The subquery is materialised so
+// terminate ends the backends that hold an advisory lock, in the mode, for a session that
+// is no member. only, if not nil, narrows the sessions. The subquery is materialised so
 // that the function cannot run before the conditions.
-func terminate(ctx context.Context, c *database.Conn, key int32, only []int32) error {
+func terminate(ctx context.Context, c *database.Conn, key int32, mode string, only []int32) error {
 	_, err := c.Exec(ctx, `
 		WITH orphans AS MATERIALIZED (
 			SELECT DISTINCT pid FROM pg_locks
-			WHERE locktype = 'advisory' AND granted AND objsubid = 2 AND classid::bigint = $1 AND pid <> pg_backend_pid()
+			WHERE locktype = 'advisory' AND granted AND mode = $3 AND objsubid = 2 AND classid::bigint = $1 AND pid <> pg_backend_pid()
 			  AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
 			  AND objid::bigint NOT IN (SELECT session FROM processord.nodes)
 			  AND ($2::int[] IS NULL OR objid::bigint = ANY ($2))
 		)
-		SELECT pg_terminate_backend(pid) FROM orphans`, int64(key), only)
+		SELECT pg_terminate_backend(pid) FROM orphans`, int64(key), only, mode)
 	if database.Code(err) == "42501" {
 		// Another role's backend is out of reach, and ends when its node wakes or its socket times out.
 		return nil

@@ -231,3 +231,25 @@ func TestNodeWhoseConnectionEndsIsDeadLongBeforeItsTimeout(t *testing.T) {
 	crashed.Close()
 	pgtest.Eventually(t, "the peer reaps it", func() bool { return slices.Equal(f.reap(peer, 2), []string{"crashed"}) })
 }
+
+func TestReapingSparesAPeerThatIsLookingAtTheSameDeadNode(t *testing.T) {
+	f := newFixture(t)
+	crashed, _ := f.join(tokenstore.Node{ID: "crashed", Session: 1})
+	reaper, _ := f.join(tokenstore.Node{ID: "reaper", Session: 2})
+	looker, _ := f.join(tokenstore.Node{ID: "looker", Session: 3})
+	crashed.Close()
+	// The transaction draws out the moment for which a look holds the dead node's lock.
+	if _, err := looker.Exec(t.Context(), "BEGIN"); err != nil {
+		t.Fatal(err)
+	}
+	pgtest.Eventually(t, "the looker sees it dead", func() bool {
+		dead, _ := tokenstore.Dead(t.Context(), f.DB, looker.Conn, 3)
+		return slices.Equal(dead, []int32{1})
+	})
+	if reaped := f.reap(reaper, 2); !slices.Equal(reaped, []string{"crashed"}) {
+		t.Fatalf("reaped %v", reaped)
+	}
+	if err := tokenstore.Heartbeat(t.Context(), looker.Conn, 3, time.Hour); err != nil {
+		t.Errorf("the looker's session was ended: %v", err)
+	}
+}

@@ -41,7 +41,7 @@ func New(s *config.Stream) (*Source, error) {
 // trouble is a failure on the broker's side, as opposed to one of the Writer.
 type trouble struct{ error }
 
-// Run copies messages until ctx ends or the Writer fails.
+// Run copies messages until ctx ends or the Writer fails, but waits out appends that are refused.
 func (s *Source) Run(ctx context.Context, w *eventlog.Writer) error {
 	requests := w.DB().Signals.Subscribe(eventlog.RequestTopic(w.Stream.Name))
 	defer requests.Close()

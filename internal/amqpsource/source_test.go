@@ -2,6 +2,7 @@ package amqpsource_test
 
 import (
 	"bytes"
+	"context"
 	"net/url"
 	"strconv"
 	"strings"
@@ -95,16 +96,35 @@ func TestNothingIsAcknowledgedThatWasNotCommitted(t *testing.T) {
 	f := newFixture(t, nil)
 	f.publish(1, 50)
 	release := f.holdLog()
-	result, _ := f.run()
-	if err := result(); !database.IsTransient(err) {
-		t.Fatalf("Run returned %v, want the Writer's lock timeout", err)
-	}
+	_, stop := f.run()
+	pgtest.Eventually(t, "the messages are delivered", func() bool { return f.broker.State(f.queue).Messages == 0 })
+	_ = stop()
 	if left := f.left(); left != 50 {
 		t.Fatalf("the queue has %d of 50 messages", left)
 	}
 	release()
 	f.run()
 	f.poll()
+	f.wantInOrder(50)
+}
+
+func TestLogThatRefusesAppendsUsesUpNoDeliveryLimit(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, amqp.Table{"x-queue-type": "quorum", "x-delivery-limit": 0})
+	alter := func(change string) {
+		f.Do(func(ctx context.Context, c *database.Conn) error {
+			_, err := c.Exec(ctx, "ALTER TABLE processord.log "+change)
+			return err
+		})
+	}
+	alter("ADD CONSTRAINT refusing CHECK (false)")
+	f.publish(1, 50)
+	f.run()
+	f.awaitError("cannot write to the log")
+	alter("DROP CONSTRAINT refusing")
+	if info := f.poll(); info.Error != "" {
+		t.Errorf("status still says %q", info.Error)
+	}
 	f.wantInOrder(50)
 }
 

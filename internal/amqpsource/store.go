@@ -8,8 +8,10 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/processord/processord/internal/amqpsource/broker"
+	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
 	"github.com/processord/processord/internal/eventlog"
+	"github.com/processord/processord/internal/retry"
 )
 
 const warnNoID = "a message without an id was delivered again, so it may be in the log twice; have the producer set message_id"
@@ -18,7 +20,7 @@ const warnNoID = "a message without an id was delivered again, so it may be in t
 func (c *copier) store(ctx context.Context, deliveries []amqp.Delivery) error {
 	for len(deliveries) > 0 {
 		events, warning := nextBatch(c.w.Stream.Name, deliveries)
-		reused, err := c.append(ctx, events)
+		reused, err := c.insist(ctx, events)
 		if err != nil {
 			return err
 		}
@@ -53,6 +55,27 @@ func nextBatch(stream string, deliveries []amqp.Delivery) (events []event.Event,
 		size += events[i].Size()
 	}
 	return events, warning
+}
+
+// insist is append, tried again for as long as the database is there and refuses. Giving
+// the messages back would count as a delivery, and a quorum queue drops them after a few.
+func (c *copier) insist(ctx context.Context, events []event.Event) (reused string, err error) {
+	const quietFailures = 5
+	backoff := retry.Backoff{Min: 100 * time.Millisecond, Max: 2 * time.Second}
+	for failures := 1; ; failures++ {
+		switch reused, err = c.append(ctx, events); {
+		case err == nil && failures > 1:
+			return reused, c.report(ctx)
+		case err == nil, ctx.Err() != nil, database.IsStale(err), database.IsLost(err):
+			return reused, err
+		case !database.IsTransient(err), failures > quietFailures:
+			// If not even this can be written, the node's own health says why.
+			_ = c.w.Report(ctx, eventlog.Report{Error: "cannot write to the log: " + database.Message(err), Warning: c.source.warning})
+		}
+		if err := retry.Sleep(ctx, backoff.Delay(failures)); err != nil {
+			return "", err
+		}
+	}
 }
 
 // append returns the id of a message that was left out although its body is new, if there is one.

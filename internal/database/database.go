@@ -6,6 +6,7 @@
 package database
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,6 +39,8 @@ type DB struct {
 	prefix   string
 	session  atomic.Int32
 	mode     pgx.QueryExecMode
+	// edition is drawn anew when a pipeline meets an outdated statement.
+	edition atomic.Uint64
 }
 
 // Options says how to reach the database.
@@ -70,6 +73,12 @@ func Open(o Options) (*DB, error) {
 		db.ownsPool = true
 	}
 	db.mode = describingMode(db.pool.Config().ConnConfig)
+	if o.Pooler && cmp.Or(db.mode, db.pool.Config().ConnConfig.DefaultQueryExecMode) == pgx.QueryExecModeDescribeExec {
+		// Between the round trip that parses and the one that runs, a pooler may change the server connection.
+		db.Close()
+		return nil, errors.New("with database.pooler the pool must cache descriptions; " +
+			"give it default_query_exec_mode=cache_describe and a description_cache_capacity above 0")
+	}
 	pooled = min(pooled, int(db.pool.Config().MaxConns))
 	if pooled < 3 {
 		db.Close()
@@ -110,6 +119,7 @@ func poolConfig(settings config.Database, size int) (*pgxpool.Config, error) {
 	conn.RuntimeParams["client_encoding"] = "UTF8"
 	if settings.Pooler {
 		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+		conn.DescriptionCacheCapacity = max(conn.DescriptionCacheCapacity, 512)
 	}
 	return cfg, nil
 }

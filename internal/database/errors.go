@@ -54,10 +54,17 @@ func IsTransient(err error) bool {
 		"25006": // read-only: a replica, or a primary that was demoted
 		return true
 	}
-	return IsLost(err) ||
+	return IsLost(err) || isOutdated(err) ||
 		strings.HasPrefix(code, "53") || // out of disk, memory or connections
 		strings.HasPrefix(code, "57P") || // shutting down or starting up
 		strings.HasPrefix(code, "58") // input or output failed
+}
+
+// isOutdated reports whether a statement's result has other columns than when it was
+// prepared. Whatever Postgres does not support has the same code.
+func isOutdated(err error) bool {
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && pgErr.Code == "0A000" && pgErr.Routine == "RevalidateCachedQuery"
 }
 
 // Message returns what Postgres said, without the driver's decoration. Other errors keep their text.

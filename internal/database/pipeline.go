@@ -3,6 +3,7 @@ package database
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"strconv"
 	"sync"
 	"time"
@@ -43,7 +44,8 @@ type Pipeline struct {
 	lane     *Lane
 	conn     *pgxpool.Conn
 	pg       *pgconn.PgConn
-	prepared map[string]bool
+	prepared map[string]uint64 // the edition of each statement on the connection
+	edition  uint64
 
 	buf   *[]byte
 	marks []int // one for each statement in buf
@@ -67,11 +69,11 @@ func (l *Lane) Pipeline(ctx context.Context) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Pipeline{lane: l, conn: conn, pg: conn.Conn().PgConn(), mark: Unmarked}
+	p := &Pipeline{lane: l, conn: conn, pg: conn.Conn().PgConn(), mark: Unmarked, edition: l.db.edition.Load()}
 	p.buf, _ = buffers.Get().(*[]byte)
 	// Behind a pooler the next transaction may meet another server connection.
-	if p.prepared, _ = p.pg.CustomData()[preparedKey].(map[string]bool); p.prepared == nil || l.db.Pooler() {
-		p.prepared = map[string]bool{}
+	if p.prepared, _ = p.pg.CustomData()[preparedKey].(map[string]uint64); p.prepared == nil || l.db.Pooler() {
+		p.prepared = map[string]uint64{}
 		p.pg.CustomData()[preparedKey] = p.prepared
 	}
 	p.Queue(beginStatement)
@@ -89,11 +91,11 @@ func (p *Pipeline) Mark(mark int) { p.mark = mark }
 
 // Queue adds a statement. A nil argument is NULL. The arguments are copied.
 func (p *Pipeline) Queue(s *Statement, args ...[]byte) {
-	if !p.prepared[s.name] {
+	if edition, ok := p.prepared[s.name]; !ok || edition != p.edition {
 		// Closing what does not exist is no error, and preparing what does is one.
 		p.add((&pgproto3.Close{ObjectType: 'S', Name: s.name}).Encode(*p.buf))
-		p.add((&pgproto3.Parse{Name: s.name, Query: s.sql, ParameterOIDs: s.types}).Encode(*p.buf))
-		p.prepared[s.name] = true
+		p.add((&pgproto3.Parse{Name: s.name, Query: s.text(p.edition), ParameterOIDs: s.types}).Encode(*p.buf))
+		p.prepared[s.name] = p.edition
 	}
 	bind := pgproto3.Bind{PreparedStatement: s.name, ParameterFormatCodes: s.formats, Parameters: args}
 	p.add(bind.Encode(*p.buf))
@@ -202,6 +204,9 @@ func (p *Pipeline) Close() {
 	if p.err != nil || len(p.marks) > 0 {
 		// Some statements were never parsed, and one that failed may have gone out of date.
 		clear(p.prepared)
+	}
+	if isOutdated(p.err) {
+		p.lane.db.edition.CompareAndSwap(p.edition, rand.Uint64()) //nolint:gosec // It only has to differ from the editions before.
 	}
 	if *p.buf = (*p.buf)[:0]; cap(*p.buf) <= largestKeptBuffer {
 		buffers.Put(p.buf)

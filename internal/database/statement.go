@@ -21,3 +21,12 @@ func NewStatement(sql string, types []uint32, formats []int16) *Statement {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%v %s", types, sql))
 	return &Statement{name: "pd_" + hex.EncodeToString(sum[:10]), sql: sql, types: types, formats: formats}
 }
+
+// text differs for each edition. PgBouncer since 1.21 keeps a statement that a client
+// has closed, and reuses it for the same text however outdated it is.
+func (s *Statement) text(edition uint64) string {
+	if edition == 0 {
+		return s.sql
+	}
+	return fmt.Sprintf("%s\n-- %x", s.sql, edition)
+}

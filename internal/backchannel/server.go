@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// MaxSubscribers is how many clients one Server has at a time. Others are left to poll.
-	MaxSubscribers = 1000
+	// maxSubscribers is how many clients one Server has at a time. Others are left to poll.
+	maxSubscribers = 1000
 	// A client that takes no bytes for writeTimeout is dropped.
 	writeTimeout = 30 * time.Second
 	hint         = "new"
@@ -45,7 +45,7 @@ type audience struct {
 }
 
 // NewServer returns a Server that runs watch while it has subscribers.
-func NewServer(watch Watch) *Server { return &Server{watch: watch, limit: MaxSubscribers} }
+func NewServer(watch Watch) *Server { return &Server{watch: watch, limit: maxSubscribers} }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")

@@ -21,9 +21,6 @@ const (
 	OnErrorSkip       = "skip"
 )
 
-// MaxSegments is the most segments that a processor can have.
-const MaxSegments = 1024
-
 // Processor hands the events of its streams to its handlers.
 type Processor struct {
 	Name    string

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/processord/processord/internal/segments"
 )
 
 var actions = []string{"sql", "publish", "webhook", "amqp"}
@@ -56,7 +58,7 @@ func (s *Sequencing) validate(r *report, at place) {
 }
 
 func (p *Processor) validateLimits(r *report, at place) {
-	r.between(at.key("segments"), p.Segments, 1, MaxSegments)
+	r.between(at.key("segments"), p.Segments, 1, segments.Max)
 	r.between(at.key("batch_size"), p.BatchSize, 1, 1_000_000)
 	r.notBelow(at.key("timeout"), p.Timeout, time.Millisecond)
 	r.between(at.key("concurrency"), p.Concurrency, 1, 10_000)

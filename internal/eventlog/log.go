@@ -13,7 +13,6 @@ import (
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
-	"github.com/processord/processord/internal/expr"
 )
 
 // The values of Info.Source.
@@ -54,7 +53,7 @@ func Register(ctx context.Context, c *database.Conn, s *config.Stream) (Stream, 
 	} else if s.AMQP != nil {
 		source = SourceAMQP
 	}
-	args := []any{s.Name, source, spelling(s.Type), spelling(s.Aggregate)}
+	args := []any{s.Name, source, s.Type.Canonical(), s.Aggregate.Canonical()}
 	_, err := c.Exec(ctx, `
 		WITH added AS (
 			INSERT INTO processord.streams (name, source, type_expr, aggregate_expr)
@@ -75,13 +74,6 @@ func Register(ctx context.Context, c *database.Conn, s *config.Stream) (Stream, 
 		return Stream{}, fmt.Errorf("stream %s: %w", s.Name, err)
 	}
 	return stream, nil
-}
-
-func spelling(x *expr.Expr) string {
-	if x == nil {
-		return ""
-	}
-	return x.Canonical()
 }
 
 // Info is all that the database knows of a stream.

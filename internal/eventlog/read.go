@@ -62,12 +62,12 @@ func Read(ctx context.Context, c *database.Conn, q Query) (Page, error) {
 func ReadAt(ctx context.Context, c *database.Conn, streams []Stream, positions []int64, maxBytes int) (Page, error) {
 	rows := c.Query(ctx, `
 		SELECT `+readColumns+` FROM processord.log WHERE stream = ANY ($1) AND position = ANY ($2) ORDER BY position`,
-		pgx.QueryResultFormats{pgx.BinaryFormatCode}, IDs(streams), positions)
+		pgx.QueryResultFormats{pgx.BinaryFormatCode}, streamIDs(streams), positions)
 	return collect(rows, Query{Streams: streams, Limit: len(positions), MaxBytes: maxBytes})
 }
 
-// IDs returns the numbers of the streams.
-func IDs(streams []Stream) []int32 {
+// streamIDs returns the numbers of the streams.
+func streamIDs(streams []Stream) []int32 {
 	ids := make([]int32, len(streams))
 	for i, s := range streams {
 		ids[i] = s.ID
@@ -118,7 +118,7 @@ func CountBeyond(ctx context.Context, c *database.Conn, streams []Stream, positi
 			SELECT number, logged_at FROM processord.log
 			WHERE stream = h.stream AND position > p.position ORDER BY position LIMIT 1
 		) l ON true
-		GROUP BY p.n ORDER BY p.n`, IDs(streams), positions), pgx.RowToStructByPos[Beyond])
+		GROUP BY p.n ORDER BY p.n`, streamIDs(streams), positions), pgx.RowToStructByPos[Beyond])
 }
 
 // FirstAt returns the position of the first event of the streams whose time is t
@@ -128,6 +128,6 @@ func FirstAt(ctx context.Context, c *database.Conn, streams []Stream, t time.Tim
 	err := c.QueryRow(ctx, `
 		SELECT coalesce(min(l.position), 0) FROM unnest($1::int[]) s (id), LATERAL (
 			SELECT position FROM processord.log WHERE stream = s.id AND time >= $2 ORDER BY position LIMIT 1
-		) l`, IDs(streams), t).Scan(&position)
+		) l`, streamIDs(streams), t).Scan(&position)
 	return position, err
 }

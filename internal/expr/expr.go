@@ -82,8 +82,13 @@ func MustCompile(src string) *Expr {
 // String returns the expression as it was written.
 func (x *Expr) String() string { return x.src }
 
-// Canonical returns a spelling that white space and comments do not change.
-func (x *Expr) Canonical() string { return x.canonical }
+// Canonical returns a spelling that white space and comments do not change, or "" for nil.
+func (x *Expr) Canonical() string {
+	if x == nil {
+		return ""
+	}
+	return x.canonical
+}
 
 // Fields returns the fields of the event that the expression may read. It may
 // name too many, never too few.

@@ -2,28 +2,11 @@ package node
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
-	"net/http"
-	"slices"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc"
-	grpchealth "google.golang.org/grpc/health"
-	healthpb "google.golang.org/grpc/health/grpc_health_v1"
-	"google.golang.org/grpc/keepalive"
-	"google.golang.org/grpc/reflection"
-
-	"github.com/processord/processord/internal/dashboard"
-	"github.com/processord/processord/internal/database"
-	"github.com/processord/processord/internal/retry"
-	"github.com/processord/processord/internal/serve"
-	"github.com/processord/processord/internal/status"
-	pb "github.com/processord/processord/proto/processord/v1"
 )
 
 // requestGrace is how long requests may take to end when the node has shut down.
@@ -95,97 +78,4 @@ func (n *Node) serve(ctx context.Context) error {
 	}
 	<-ctx.Done()
 	return group.Wait()
-}
-
-func (n *Node) serveGRPC(ctx context.Context, group *errgroup.Group) {
-	// Clients ping to notice a frozen node during a long wait.
-	pings := grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true})
-	server := grpc.NewServer(slices.Concat(n.guard.ServerOptions(), n.Control.ServerOptions(), []grpc.ServerOption{pings})...)
-	health := grpchealth.NewServer()
-	pb.RegisterControlServiceServer(server, n.Control)
-	healthpb.RegisterHealthServer(server, health)
-	reflection.Register(server)
-	publish := func() {
-		state := healthpb.HealthCheckResponse_SERVING
-		if n.Ready() != nil {
-			state = healthpb.HealthCheckResponse_NOT_SERVING
-		}
-		health.SetServingStatus("", state)
-		health.SetServingStatus(pb.ControlService_ServiceDesc.ServiceName, state)
-	}
-	publish()
-	group.Go(func() error {
-		if err := server.Serve(n.servers.grpc); !errors.Is(err, grpc.ErrServerStopped) {
-			return err
-		}
-		return nil
-	})
-	group.Go(func() error {
-		for retry.Sleep(ctx, 100*time.Millisecond) == nil {
-			publish()
-		}
-		defer time.AfterFunc(requestGrace, server.Stop).Stop()
-		server.GracefulStop()
-		return nil
-	})
-}
-
-func (n *Node) serveHTTP(ctx context.Context) error {
-	handler, err := n.routes()
-	if err != nil {
-		return err
-	}
-	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
-		BaseContext: func(net.Listener) context.Context { return ctx },
-		ErrorLog:    n.logger.Named("http").StandardLogger(&hclog.StandardLoggerOptions{ForceLevel: hclog.Debug}),
-	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(n.guard.HTTPListener(n.servers.http)) }()
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestGrace)
-	defer cancel()
-	if server.Shutdown(grace) != nil {
-		_ = server.Close()
-	}
-	<-failed
-	return nil
-}
-
-func (n *Node) routes() (http.Handler, error) {
-	feeds, err := serve.New(serve.Options{DB: n.DB, Streams: n.options.Config.Streams, Views: n.Views, Guard: n.guard, Logger: n.logger.Named("serve")})
-	if err != nil {
-		return nil, err
-	}
-	readStatus := func(ctx context.Context) (*pb.StatusResponse, error) {
-		return n.Control.Status(ctx, &pb.StatusRequest{})
-	}
-	n.metrics.Registry.MustRegister(&status.Collector{Status: readStatus})
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { probe(w, nil) })
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) { probe(w, n.Ready()) })
-	mux.Handle("GET /metrics", promhttp.HandlerFor(n.metrics.Registry, promhttp.HandlerOpts{MaxRequestsInFlight: 16}))
-	mux.Handle("/feeds/", feeds)
-	mux.Handle("/queries/", n.queries)
-	mux.Handle("/", dashboard.New(dashboard.Options{
-		Status: readStatus,
-		DeadLetters: func(ctx context.Context, processor string) (*pb.ListDeadLettersResponse, error) {
-			return n.Control.ListDeadLetters(ctx, &pb.ListDeadLettersRequest{Processor: processor})
-		},
-		Guard: n.guard, HasToken: n.options.Access.Token != "", Hosts: append([]string{n.options.HTTPAddr}, n.options.HTTPHosts...),
-		Logger: n.logger.Named("dashboard"),
-	}))
-	return mux, nil
-}
-
-func probe(w http.ResponseWriter, err error) {
-	if err != nil {
-		http.Error(w, "not ready: "+database.Message(err), http.StatusServiceUnavailable)
-		return
-	}
-	_, _ = fmt.Fprintln(w, "ok")
 }

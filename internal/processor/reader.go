@@ -59,9 +59,9 @@ func (r *reader) run(ctx context.Context) {
 		}
 		select {
 		case <-appended.C:
-			r.moisten()
+			r.noteGrowth()
 		case <-poll.C:
-			r.moisten()
+			r.noteGrowth()
 		case <-r.room:
 		case <-due:
 		case <-ctx.Done():
@@ -86,8 +86,8 @@ func (r *reader) backOff(ctx context.Context, failures int, err error) int {
 	return failures
 }
 
-// moisten notes that the log may have grown.
-func (r *reader) moisten() {
+// noteGrowth notes that the log may have grown.
+func (r *reader) noteGrowth() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, w := range r.workers {

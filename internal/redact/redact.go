@@ -24,9 +24,9 @@ var (
 	urlInText       = regexp.MustCompile(`[a-zA-Z][a-zA-Z0-9+.-]*://[^\s"<>]+`)
 )
 
-// SecretParameter reports whether a query parameter of that name is likely to
+// secretParameter reports whether a query parameter of that name is likely to
 // hold a secret.
-func SecretParameter(name string) bool {
+func secretParameter(name string) bool {
 	if plain, err := url.QueryUnescape(name); err == nil {
 		name = plain
 	}
@@ -48,7 +48,7 @@ func URL(raw string) string {
 		}
 		name := rest[at[0]+1 : at[1]-1]
 		out.WriteString(rest[:at[1]])
-		if rest = rest[at[1]:]; SecretParameter(name) {
+		if rest = rest[at[1]:]; secretParameter(name) {
 			rest = secretValue.ReplaceAllLiteralString(rest, Mask)
 		}
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
 	"github.com/processord/processord/internal/eventlog"
-	"github.com/processord/processord/internal/expr"
 	"github.com/processord/processord/internal/migrations"
 )
 
@@ -141,12 +140,5 @@ func (f *feed) archive(ctx context.Context, _ http.ResponseWriter, r *http.Reque
 
 // etag is the same on every node that has the same configuration.
 func (f *feed) etag(kind string, a address) string {
-	return fmt.Sprintf(`"%x"`, event.NewIdentity(f.name, kind, a.String(), spelling(f.settings.Type), spelling(f.settings.Aggregate)))
-}
-
-func spelling(x *expr.Expr) string {
-	if x == nil {
-		return ""
-	}
-	return x.Canonical()
+	return fmt.Sprintf(`"%x"`, event.NewIdentity(f.name, kind, a.String(), f.settings.Type.Canonical(), f.settings.Aggregate.Canonical()))
 }

@@ -15,7 +15,7 @@ import (
 const (
 	Namespace          = "http://www.w3.org/2005/Atom"
 	HistoryNamespace   = "http://purl.org/syndication/history/1.0"
-	TombstoneNamespace = "http://purl.org/atompub/tombstones/1.0"
+	tombstoneNamespace = "http://purl.org/atompub/tombstones/1.0"
 	// ExtensionNamespace holds one element, "event", a child of an entry.
 	ExtensionNamespace = "https://github.com/processord/processord/ns/1"
 )

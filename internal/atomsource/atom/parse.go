@@ -99,7 +99,7 @@ func (p *parser) feed(base baseURL) error {
 			return p.link(&bareLinks, base)
 		case space == Namespace || space == "":
 			return p.feedChild(base)
-		case space == TombstoneNamespace && string(name) == "deleted-entry":
+		case space == tombstoneNamespace && string(name) == "deleted-entry":
 			return p.tombstone(base)
 		case string(name) == "entry" && p.scan.Declared(string(p.scan.Prefix())) == "":
 			// Passed over as foreign, these would make the page look empty.
@@ -207,9 +207,9 @@ func (p *parser) tombstone(base baseURL) error {
 	e.setTime(&e.Updated, p.attr("when"))
 	err := p.children(func() error {
 		switch space, name := p.scan.Space(), string(p.scan.Name()); {
-		case space == TombstoneNamespace && name == "comment":
+		case space == tombstoneNamespace && name == "comment":
 			return p.firstText(&e.Summary)
-		case space == TombstoneNamespace && name == "by":
+		case space == tombstoneNamespace && name == "by":
 			return p.author(&e.Author)
 		case space == Namespace && name == "link":
 			return p.link(&e.Links, base)

@@ -36,8 +36,8 @@ var build = sync.OnceValues(func() (p Programs, err error) {
 		dir, err = filepath.Abs(dir)
 		return Programs{filepath.Join(dir, "processord"), filepath.Join(dir, "processorctl")}, err
 	}
-	if p.Processord, err = Executable("./cmd/processord"); err == nil {
-		p.Processorctl, err = Executable("./cmd/processorctl")
+	if p.Processord, err = executable("./cmd/processord"); err == nil {
+		p.Processorctl, err = executable("./cmd/processorctl")
 	}
 	return p, err
 })
@@ -48,8 +48,8 @@ func Root() (string, error) {
 	return filepath.Dir(goMod), err
 }
 
-// Executable builds a main package, given relative to Root, as Build does.
-func Executable(pkg string) (string, error) {
+// executable builds a main package, given relative to Root, as Build does.
+func executable(pkg string) (string, error) {
 	root, err := Root()
 	if err != nil {
 		return "", err

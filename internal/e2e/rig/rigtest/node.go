@@ -32,7 +32,7 @@ func Launch(t testing.TB, o rig.Options) *Node {
 	n, err := rig.Launch(Context(t), o)
 	Must(t, err)
 	t.Cleanup(n.Kill)
-	Own(t, "node "+o.ID, n.Process)
+	own(t, "node "+o.ID, n.Process)
 	return &Node{Node: n, t: t}
 }
 

@@ -65,9 +65,9 @@ func Run(t testing.TB, program string, args ...string) rig.Result {
 	return result
 }
 
-// Own kills the process when the test ends. It then fails the test if the process has
+// own kills the process when the test ends. It then fails the test if the process has
 // reported a race or a panic, and shows its log if the test has failed.
-func Own(t testing.TB, name string, p *rig.Process) {
+func own(t testing.TB, name string, p *rig.Process) {
 	t.Cleanup(func() {
 		p.Kill()
 		log := p.Log()

@@ -1,6 +1,7 @@
 package database
 
 import (
+	"cmp"
 	"strings"
 	"testing"
 
@@ -32,8 +33,9 @@ func TestStatementWhoseColumnsHaveChangedIsNobodysFaultAndGetsANewText(t *testin
 
 func TestBehindAPoolerNoStatementIsParsedAndRunInSeparateRoundTrips(t *testing.T) {
 	t.Parallel()
-	url := pgtest.URL(t)
-	own := smallest(url + "?description_cache_capacity=0")
+	url, query, _ := strings.Cut(pgtest.URL(t), "?")
+	url += "?" + cmp.Or(query, "application_name=test")
+	own := smallest(url + "&description_cache_capacity=0")
 	own.Pooler = true
 	if got := value(t, open(t, own).Work, "SELECT 'ran'"); got != "ran" {
 		t.Errorf("got %q", got)
@@ -44,7 +46,7 @@ func TestBehindAPoolerNoStatementIsParsedAndRunInSeparateRoundTrips(t *testing.T
 		"describe_exec":                     true,
 		"exec&description_cache_capacity=0": true,
 	} {
-		pool, err := pgxpool.New(t.Context(), url+"?default_query_exec_mode="+options)
+		pool, err := pgxpool.New(t.Context(), url+"&default_query_exec_mode="+options)
 		must(t, err)
 		t.Cleanup(pool.Close)
 		o := smallest("")

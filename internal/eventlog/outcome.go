@@ -38,9 +38,11 @@ func Outcomes(ctx context.Context, c *database.Conn, receipts []Receipt) ([]Outc
 		transactions, ids = append(transactions, r.Transaction), append(ids, r.ID)
 		identities = append(identities, event.NewIdentity(r.Stream, r.ID))
 	}
+	// pg_xact_status fails for an id that is yet to be given out, as one can be after a failover.
 	return pgx.CollectRows(c.Query(ctx, `
 		SELECT pg_visible_in_snapshot(r.x::xid8, pg_current_snapshot()),
-		       coalesce(pg_xact_status(r.x::xid8) = 'committed', false) AND (
+		       CASE WHEN pg_visible_in_snapshot(r.x::xid8, pg_current_snapshot())
+		            THEN coalesce(pg_xact_status(r.x::xid8) = 'committed', false) ELSE false END AND (
 		           EXISTS (SELECT FROM processord.log WHERE identity = r.identity)
 		           OR EXISTS (SELECT FROM processord.outbox WHERE publisher = r.x::xid8 AND id = r.id))
 		FROM unnest($1::text[], $2::text[], $3::uuid[]) WITH ORDINALITY r (x, id, identity, n) ORDER BY n`,

@@ -13,11 +13,7 @@ import (
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/demo"
 	"github.com/processord/processord/internal/node"
-	"github.com/processord/processord/internal/retry"
-	pb "github.com/processord/processord/proto/processord/v1"
 )
-
-const narrationInterval = 5 * time.Second
 
 // startDemo serves the feed until ctx ends, and returns three nodes that share one
 // configuration. Only the first has ports, as any node answers for all.
@@ -49,30 +45,4 @@ func (d *dev) startDemo(ctx context.Context, group *errgroup.Group) (nodes []nod
 		o.GRPCAddr, o.HTTPAddr = "", ""
 	}
 	return nodes, feedURL, nil
-}
-
-// narrate prints a line on the projection now and then, and at once when its state changes.
-func (d *dev) narrate(ctx context.Context, n *node.Node) error {
-	var (
-		last  time.Time
-		state string
-	)
-	for retry.Sleep(ctx, time.Second) == nil {
-		status, _ := n.Control.Status(ctx, &pb.StatusRequest{Processor: "projection"})
-		if len(status.GetProcessors()) == 0 || len(status.GetStreams()) == 0 {
-			continue
-		}
-		p, events := status.GetProcessors()[0], status.GetStreams()[0].GetEvents()
-		// Under live traffic these two alternate all the time.
-		now := p.GetState()
-		if now == "catching up" && p.GetLagSeconds() < 1 {
-			now = "caught up"
-		}
-		if now != state || time.Since(last) >= narrationInterval {
-			last, state = time.Now(), now
-			d.say("%s  projection is %s: %d of %d events passed, %.0f a second, on %d nodes",
-				last.Format(time.TimeOnly), now, events-p.GetLag(), events, p.GetRate(), len(status.GetNodes()))
-		}
-	}
-	return nil
 }

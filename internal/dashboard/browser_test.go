@@ -26,6 +26,7 @@ func TestThePageInABrowser(t *testing.T) {
 	showsASplitInPlace(page, c)
 	showsAReplay(page, c)
 	showsMarkupAsText(t, page, c)
+	tellsWaitingFromFailing(page, c)
 	keepsThePictureOfASilentNode(page, c)
 }
 
@@ -88,6 +89,15 @@ func showsMarkupAsText(t *testing.T, page *browsertest.Page, c *cluster) {
 
 	page.Resize(360, 640)
 	page.Await(`document.documentElement.scrollWidth`, "360")
+}
+
+func tellsWaitingFromFailing(page *browsertest.Page, c *cluster) {
+	for attempts, want := range []string{"is waiting", "has failed once", "has failed 2 times"} {
+		c.change(func() {
+			c.status.Processors[0].Segments[2].Failure = &pb.Failure{EventId: "e", Position: 7, Attempts: int32(attempts)}
+		})
+		page.Await(`text(".finding.bad li p")`, "Segment 2: event e at position 7 "+want)
+	}
 }
 
 func keepsThePictureOfASilentNode(page *browsertest.Page, c *cluster) {

@@ -20,6 +20,9 @@ export function findings({ status, dead_letters: letters }) {
   return [...all.filter((f) => f.tone === "bad"), ...all.filter((f) => f.tone !== "bad")];
 }
 
+// Trouble that is no event's fault counts no attempts.
+const attempts = (n) => ["is waiting", "has failed once"][n] ?? `has failed ${plural(n, "time")}`;
+
 function failure(p) {
   if (!p.error) return null;
   const held = p.segments.filter((s) => s.failure).toSorted((a, b) => a.failure.position - b.failure.position);
@@ -31,7 +34,7 @@ function failure(p) {
     detail: !p.segments.some((s) => s.error && p.error.includes(s.error)) && p.error,
     items: held.slice(0, shownFailures).map(({ id, failure: f }) => ({
       key: id,
-      title: `Segment ${id}: event ${f.event_id} at position ${count(f.position)} has failed ${plural(f.attempts, "time")}`,
+      title: `Segment ${id}: event ${f.event_id} at position ${count(f.position)} ${attempts(f.attempts)}`,
       detail: f.cause,
       commands: p.streams.map((stream) => ["events", stream, "--from", f.position, "--limit", 1]),
     })),

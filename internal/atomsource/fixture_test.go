@@ -59,6 +59,7 @@ func (c *consumer) start() *consumer {
 	if err != nil {
 		c.t.Fatal(err)
 	}
+	source.limits.drainRows = 2
 	source.limits.heldPages, source.limits.maxBackoff = 4, 2*time.Millisecond
 	source.limits.checkIn = 20 * time.Millisecond
 	c.tune(&source.limits)

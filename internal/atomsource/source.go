@@ -36,6 +36,8 @@ type Source struct {
 type limits struct {
 	// A walk is spooled whenever it holds this many pages or bytes.
 	heldPages, heldBytes int
+	// drainRows is the most rows of the spool that are delivered together.
+	drainRows int
 	// A transaction appends at most this many events, and little more than this many bytes.
 	batchEvents, batchBytes int
 	// checkIn is how often a long walk saves and shows its progress, and looks for a resync.
@@ -48,6 +50,7 @@ type limits struct {
 var defaultLimits = limits{
 	heldPages:   32,
 	heldBytes:   2 << 20,
+	drainRows:   16,
 	batchEvents: 5000,
 	batchBytes:  4 << 20,
 	checkIn:     time.Second,

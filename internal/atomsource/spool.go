@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/klauspost/compress/s2"
 
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/eventlog"
@@ -19,11 +20,13 @@ func (r *reader) spool(ctx context.Context, w *walk) error {
 	saved.Rows++
 	s.Walk = &saved
 	w.row = encodeSheets(w.row[:0], w.held)
+	// Postgres would take far longer to store the bytes than this takes to save them.
+	w.packed = s2.Encode(w.packed[:cap(w.packed)], w.row)
 	err := r.save(ctx, s, func(ctx context.Context, tx *eventlog.WriteTx) error {
 		// A crash of the database loses the spool anyway, so the commit need not wait for the disk.
 		_, err := tx.Exec(ctx, `
 			INSERT INTO processord.spool (stream, number, pages)
-			SELECT $1, $2, $3 FROM set_config('synchronous_commit', 'off', true)`, r.w.Stream.ID, saved.Rows, w.row)
+			SELECT $1, $2, $3 FROM set_config('synchronous_commit', 'off', true)`, r.w.Stream.ID, saved.Rows, w.packed)
 		return err
 	})
 	if err != nil {
@@ -38,62 +41,91 @@ func (r *reader) clearSpool(ctx context.Context, tx *eventlog.WriteTx) error {
 	return err
 }
 
-// spooled is one row of the spool, with its pages oldest first.
+// drainBytes is up to how much of the spool is delivered together. Rows of small pages
+// would otherwise make small appends, and small batches after them.
+const (
+	drainBytes       = 1 << 20
+	drainPackedBytes = drainBytes / 3
+)
+
+// spooled is some rows from the end of the spool, with their pages oldest first.
 type spooled struct {
+	rows   int
 	sheets []*sheet
 	err    error
 }
 
-// drainSpool delivers the spool from its last row to its first, reading one row ahead.
+// drainSpool delivers the spool from its last row to its first, reading ahead of each append.
 func (r *reader) drainSpool(ctx context.Context, w *walk, d *delivery) error {
 	var reading sync.WaitGroup
 	defer reading.Wait()
-	rows := make(chan spooled, 1)
+	parts := make(chan spooled, 1)
 	// A read is left to finish, since cancelling it would cost the connection.
-	read := func(number int) { reading.Go(func() { rows <- r.readRow(ctx, number) }) }
-	for read(w.Rows); w.Rows > 0; w.Rows-- {
-		row := <-rows
-		if errors.Is(row.err, pgx.ErrNoRows) || errors.Is(row.err, errBadRow) {
+	read := func(last int) { reading.Go(func() { parts <- r.readRows(ctx, last) }) }
+	for read(w.Rows); w.Rows > 0; {
+		part := <-parts
+		if errors.Is(part.err, pgx.ErrNoRows) || errors.Is(part.err, errBadRow) {
 			r.w.Logger.Warn("spooled pages were lost; walking the feed again")
 			return cmp.Or(r.abandon(ctx), errAgain)
-		} else if row.err != nil {
-			return fmt.Errorf("read spooled pages: %w", row.err)
+		} else if part.err != nil {
+			return fmt.Errorf("read spooled pages: %w", part.err)
 		}
-		if w.Rows > 1 {
-			read(w.Rows - 1)
+		if w.Rows > part.rows {
+			read(w.Rows - part.rows)
 		}
 		if err := r.checkIn(ctx, w.Pages, w.Reached); err != nil {
 			return err
 		}
-		if err := r.deliverRow(ctx, w, d, row.sheets); err != nil {
+		if err := r.deliverRows(ctx, w, d, part); err != nil {
 			return err
 		}
+		w.Rows -= part.rows
 	}
 	return nil
 }
 
-func (r *reader) readRow(ctx context.Context, number int) (row spooled) {
-	var data []byte
-	row.err = r.w.DB().Control.Do(ctx, func(c *database.Conn) error {
-		return c.QueryRow(ctx, `SELECT pages FROM processord.spool WHERE stream = $1 AND number = $2`, r.w.Stream.ID, number).Scan(&data)
-	})
-	if row.err == nil {
-		row.sheets, row.err = decodeSheets(data)
+// readRows reads the row last, and as many before it as fit. It stops at a gap.
+func (r *reader) readRows(ctx context.Context, last int) (part spooled) {
+	type row struct {
+		Number int
+		Pages  []byte
 	}
-	return row
+	var rows []row
+	part.err = r.w.DB().Control.Do(ctx, func(c *database.Conn) (err error) {
+		rows, err = pgx.CollectRows(c.Query(ctx, `
+			SELECT number, pages FROM (
+				SELECT number, pages, sum(octet_length(pages)) OVER (ORDER BY number DESC) AS bytes
+				FROM processord.spool WHERE stream = $1 AND number BETWEEN $2::int - $3 + 1 AND $2
+			) s WHERE number = $2 OR bytes <= $4 ORDER BY number DESC`,
+			r.w.Stream.ID, last, r.limits.drainRows, drainPackedBytes), pgx.RowToStructByPos[row])
+		return err
+	})
+	for bytes := 0; part.err == nil && bytes < drainBytes && part.rows < len(rows) && rows[part.rows].Number == last-part.rows; part.rows++ {
+		data, err := s2.Decode(nil, rows[part.rows].Pages)
+		if err != nil {
+			return spooled{err: errBadRow}
+		}
+		var sheets []*sheet
+		sheets, part.err = decodeSheets(data)
+		part.sheets, bytes = append(part.sheets, sheets...), bytes+len(data)
+	}
+	if part.err == nil && part.rows == 0 {
+		part.err = pgx.ErrNoRows
+	}
+	return part
 }
 
-// deliverRow delivers the spool's last row and deletes it.
-func (r *reader) deliverRow(ctx context.Context, w *walk, d *delivery, sheets []*sheet) error {
+// deliverRows delivers the spool's last rows and deletes them.
+func (r *reader) deliverRows(ctx context.Context, w *walk, d *delivery, part spooled) error {
 	rest := w.progress
-	rest.Rows--
+	rest.Rows -= part.rows
 	finish := func(s *state) {
 		if s.Walk = &rest; rest.Rows == 0 {
 			s.Walk, s.Skipping = nil, false
 		}
 	}
-	return r.deliver(ctx, d, sheets, finish, func(ctx context.Context, tx *eventlog.WriteTx) error {
-		_, err := tx.Exec(ctx, `DELETE FROM processord.spool WHERE stream = $1 AND number = $2`, r.w.Stream.ID, w.Rows)
+	return r.deliver(ctx, d, part.sheets, finish, func(ctx context.Context, tx *eventlog.WriteTx) error {
+		_, err := tx.Exec(ctx, `DELETE FROM processord.spool WHERE stream = $1 AND number > $2`, r.w.Stream.ID, rest.Rows)
 		return err
 	})
 }

@@ -40,8 +40,8 @@ type walk struct {
 	// held is the pages that are not in the spool, newest first.
 	held      []sheet
 	heldBytes int
-	// row is the buffer in which they are encoded.
-	row []byte
+	// row and packed are the buffers in which they are encoded and compressed.
+	row, packed []byte
 	// head is the version that needs no second look once the walk is in the log.
 	head version
 	// doubt is the warning that it gives cause for.

@@ -70,7 +70,7 @@ func (s *Service) requestPoll(ctx context.Context, stream eventlog.Stream, resyn
 }
 
 func (s *Service) awaitSource(ctx context.Context, name string, done func(*eventlog.Info) bool) (info eventlog.Info, err error) {
-	err = s.poll(ctx, eventlog.AppendedTopic(name), func() (pending string, err error) {
+	err = s.poll(ctx, eventlog.ServedTopic(name), func() (pending string, err error) {
 		err = s.DB.Control.Do(ctx, func(c *database.Conn) error {
 			if info, err = eventlog.Describe(ctx, c, name); err != nil || done(&info) {
 				return err

@@ -30,6 +30,8 @@ type DB struct {
 	Work *Lane
 	// Visitors serves HTTP clients: queries and served feeds.
 	Visitors *Lane
+	// Crowd is joined before a large batch takes a connection of Work.
+	Crowd Crowd
 	// Signals says when something in the database may have changed.
 	Signals *Signals
 
@@ -87,6 +89,9 @@ func Open(o Options) (*DB, error) {
 	control, visitors := 1+(pooled-3)/4, 0
 	if o.Visitors {
 		visitors = 1 + (pooled-3)/6
+	}
+	if !o.Pooler {
+		db.Crowd = newCrowd(db.pool.Config().ConnConfig.Host)
 	}
 	db.Control = newLane(db, control)
 	db.Work = newLane(db, pooled-control-visitors)

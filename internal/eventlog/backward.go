@@ -50,7 +50,7 @@ func ReadBack(ctx context.Context, c *database.Conn, s Stream, position int64, l
 				SELECT *, 256 + octet_length(id) + octet_length(type) + coalesce(octet_length(aggregate), 0)
 				          + coalesce(octet_length(payload), 0) + coalesce(octet_length(metadata), 0)
 				          + coalesce(octet_length(body), 0) AS size
-				FROM processord.log WHERE stream = $1 AND position <= $2 ORDER BY position DESC LIMIT least($3, $4 / 256 + 1)
+				FROM processord.log WHERE stream = $1 AND position <= $2 ORDER BY position DESC LIMIT (SELECT least($3, $4 / 256 + 1))
 			) sized
 		) summed WHERE ahead < $4 ORDER BY position DESC`,
 		pgx.QueryResultFormats{pgx.BinaryFormatCode}, s.ID, position, limit, maxBytes)

@@ -45,6 +45,9 @@ func AppendedTopic(stream string) database.Topic { return database.Topic("log " 
 // RequestTopic is signalled when the stream's source is asked to poll.
 func RequestTopic(stream string) database.Topic { return database.Topic("poll " + stream) }
 
+// ServedTopic is signalled when a poll that was asked for is complete.
+func ServedTopic(stream string) database.Topic { return database.Topic("polled " + stream) }
+
 // Register creates a stream if it is new, and records what the configuration says of it.
 func Register(ctx context.Context, c *database.Conn, s *config.Stream) (Stream, error) {
 	source := SourcePublish

@@ -67,6 +67,9 @@ func (w *Writer) Polled(ctx context.Context, r Request) error {
 		_, err := c.Exec(ctx, `
 			UPDATE processord.stream_reports SET served = least(requested, greatest(served, $2)), polled_at = now()
 			WHERE stream = $1`, w.Stream.ID, r.Number)
+		if err == nil {
+			err = c.Notify(ctx, ServedTopic(w.Stream.Name))
+		}
 		if err != nil || w.served > 0 {
 			return err
 		}

@@ -46,14 +46,16 @@ type Page struct {
 func Read(ctx context.Context, c *database.Conn, q Query) (Page, error) {
 	args := []any{pgx.QueryResultFormats{pgx.BinaryFormatCode}, q.After.Stream, q.After.Position, q.After.LoggedAt, q.Limit}
 	// One ordered index scan for each stream, merged, reads no more than it returns.
+	// The limit is hidden from the planner: before the log is first analysed, it would take
+	// a page for most of what is left, and sort the whole rest of the stream to get it.
 	scans := make([]string, len(q.Streams))
 	for i, s := range q.Streams {
 		args = append(args, s.ID)
-		scans[i] = fmt.Sprintf(`(SELECT * FROM processord.log WHERE stream = $%d AND position > $2 ORDER BY position LIMIT $4)`, len(args)-1)
+		scans[i] = fmt.Sprintf(`(SELECT * FROM processord.log WHERE stream = $%d AND position > $2 ORDER BY position LIMIT (SELECT $4::int))`, len(args)-1)
 	}
 	rows := c.Query(ctx, `
 		SELECT `+readColumns+` FROM (`+strings.Join(scans, " UNION ALL ")+`) e
-		WHERE processord.assert_logged($1, $2, $3) ORDER BY position LIMIT $4`, args...)
+		WHERE processord.assert_logged($1, $2, $3) ORDER BY position LIMIT (SELECT $4::int)`, args...)
 	return collect(rows, q)
 }
 

@@ -88,7 +88,7 @@ func (t *trimmer) drop(ctx context.Context, c *database.Conn, needed int64) (dro
 		WITH oldest AS (
 			SELECT position, logged_at FROM processord.log
 			WHERE stream = $1 AND position > (SELECT dropped_position FROM processord.streams WHERE id = $1) AND position < $3
-			ORDER BY position LIMIT $4
+			ORDER BY position LIMIT (SELECT $4::int)
 		), bounds AS (
 			SELECT min(position) AS first,
 			       coalesce(min(position) FILTER (WHERE logged_at >= now() - make_interval(secs => $2)) - 1, max(position)) AS last

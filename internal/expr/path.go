@@ -1,7 +1,9 @@
 package expr
 
 import (
+	"bytes"
 	"strconv"
+	"strings"
 	"unsafe"
 
 	"github.com/itchyny/gojq"
@@ -88,6 +90,16 @@ func Lookup(raw []byte, path []string) (Value, bool) {
 // member returns the last member of that name, as jq and jsonb do; gjson.Get
 // would return the first.
 func member(object []byte, name string) (found []byte) {
+	// Without escapes, a name that does not come up again after its first member has no other.
+	if isWord(name) && bytes.IndexByte(object, '\\') < 0 {
+		first := gjson.Get(borrow(object), name)
+		if !first.Exists() {
+			return nil
+		}
+		if !strings.Contains(borrow(object[first.Index+len(first.Raw):]), name) {
+			return slice(object, first)
+		}
+	}
 	parse(object).ForEach(func(key, value gjson.Result) bool {
 		if key.Str == name {
 			found = slice(object, value)
@@ -111,9 +123,21 @@ func element(array []byte, step string) (found []byte) {
 	return found
 }
 
-// parse spares gjson a copy. That is safe because events are never written to.
-func parse(raw []byte) gjson.Result {
-	return gjson.Parse(unsafe.String(unsafe.SliceData(raw), len(raw))) //nolint:gosec // see above
+// isWord reports whether a name means only itself in gjson's path syntax.
+func isWord(name string) bool {
+	for _, c := range []byte(name) {
+		if c != '_' && (c|0x20 < 'a' || c|0x20 > 'z') && (c < '0' || c > '9') {
+			return false
+		}
+	}
+	return name != ""
+}
+
+func parse(raw []byte) gjson.Result { return gjson.Parse(borrow(raw)) }
+
+// borrow spares gjson a copy. That is safe because events are never written to.
+func borrow(raw []byte) string {
+	return unsafe.String(unsafe.SliceData(raw), len(raw)) //nolint:gosec // see above
 }
 
 // slice returns the part of raw that value was parsed from, with no room to append to.

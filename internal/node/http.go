@@ -39,7 +39,7 @@ func (n *Node) serveHTTP(ctx context.Context) error {
 	if server.Shutdown(grace) != nil {
 		_ = server.Close()
 	}
-	<-failed
+	_ = <-failed
 	return nil
 }
 

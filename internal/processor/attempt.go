@@ -73,6 +73,14 @@ func (w *worker) execute(ctx context.Context, tasks []task, l ledger) ([]task, e
 		}
 		turn, took = ctx, time.Since(start)
 	}
+	leave := func() {}
+	if len(tasks) >= largeBatch && !w.outsideOnly {
+		var err error
+		if leave, err = w.DB.Crowd.Join(turn); err != nil {
+			return nil, err
+		}
+	}
+	defer leave()
 	p, release, err := w.beginBatch(turn)
 	if err != nil {
 		return nil, err

@@ -7,8 +7,13 @@ import (
 	"github.com/processord/processord/internal/eventlog"
 )
 
-// queueBytes bounds the events that wait for all of a runner's segments together.
-const queueBytes = 32 << 20
+const (
+	// queueBytes bounds the events that wait for all of a runner's segments together.
+	queueBytes = 32 << 20
+	// fillTime is how long a batch may wait for events that are in the log but not yet read.
+	// It never waits for events to come.
+	fillTime = 150 * time.Millisecond
+)
 
 // horizon is a position up to which the log has been read.
 type horizon struct {
@@ -53,27 +58,39 @@ func (w *worker) hasRoom() bool {
 // peek waits for events and returns the next batch's worth. If those are all that
 // are queued, end is how far the token may move with them. It returns none on stop or alarm.
 func (w *worker) peek() (items []item, end horizon) {
-	for w.stopping.Err() == nil {
-		w.mu.Lock()
-		bytes, most := 0, w.byteShare()/2
-		for n := 0; n < min(len(w.items), w.limit) && (n == 0 || bytes < most); n++ {
-			items, bytes = w.items[:n+1:n+1], bytes+w.items[n].Size()
-		}
-		if len(items) > 0 && len(items) == len(w.items) {
-			end = w.fed
-		}
-		w.mu.Unlock()
-		if len(items) > 0 {
+	var filled <-chan time.Time
+	for fills := !w.outsideOnly; w.stopping.Err() == nil; {
+		items, end, growing := w.front()
+		if len(items) > 0 && (!growing || !fills) {
 			return items, end
+		}
+		if len(items) > 0 && filled == nil {
+			filled = time.After(fillTime)
 		}
 		select {
 		case <-w.arrived:
+		case <-filled:
+			fills = false
+		case <-w.stopping.Done():
 		case <-w.alarm.rings:
 			return nil, horizon{}
-		case <-w.stopping.Done():
 		}
 	}
-	return nil, end
+	return nil, horizon{}
+}
+
+// front is peek without waiting. growing is true if the batch is not full, and the log has more to be read.
+func (w *worker) front() (items []item, end horizon, growing bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	n, bytes, most := 0, 0, w.byteShare()/2
+	for ; n < min(len(w.items), w.limit) && (n == 0 || bytes < most); n++ {
+		bytes += w.items[n].Size()
+	}
+	if n == len(w.items) {
+		end = w.fed
+	}
+	return w.items[:n:n], end, n < w.limit && bytes < most && !w.live && w.fed.position < w.stopAt
 }
 
 // consume drops n events, with which the token has moved to position.
@@ -145,6 +162,10 @@ func (q *queue) add(it item) {
 	if it.Position > q.fed.position && it.Position <= q.stopAt {
 		if it.Position <= q.replayUntil && !it.owed && !it.everywhere {
 			it.Replay = true
+		}
+		if len(q.items) == cap(q.items) {
+			// The queue slides through its array, so append's small steps would copy it over and over.
+			q.items = slices.Grow(q.items, 2*len(q.items))
 		}
 		q.items, q.bytes = append(q.items, it), q.bytes+it.Size()
 	}

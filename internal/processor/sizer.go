@@ -6,6 +6,8 @@ const (
 	// batchTime is about how long a batch of slow events takes. Handovers and commands wait for it.
 	batchTime  = 250 * time.Millisecond
 	firstBatch = 8
+	// A batch of largeBatch events is bulk work, whose start may wait a moment.
+	largeBatch = 100
 )
 
 // sizer decides how many events the next batch may have.

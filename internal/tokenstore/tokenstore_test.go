@@ -204,7 +204,7 @@ func TestOnlyTheDatabasesClockExpiresANodeAndThenItsLocksAreFreed(t *testing.T) 
 	peer, _ := f.join(tokenstore.Node{ID: "peer", Session: 2, StartedAt: time.Now().AddDate(100, 0, 0)})
 	f.DB.SetSession(1)
 	batch, err := f.begin(f.fence)
-	defer batch.Close()
+	t.Cleanup(batch.Close)
 	if reaped := f.reap(peer, 2); err != nil || len(reaped) > 0 {
 		t.Fatalf("reaped %v before its time; %v", reaped, err)
 	}

@@ -2,6 +2,7 @@ version: "2"
 
 run:
   tests: true
+  build-tags: [e2e, release]
   # Without this, a second run on the same machine fails instead of waiting.
   allow-serial-runners: true
 

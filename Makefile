@@ -1,4 +1,5 @@
 PKG ?= ./...
+E2E ?= . ./bench ./examples/... ./internal/dashboard ./internal/e2e/...
 FUZZTIME ?= 1m
 CAMPAIGN ?= -duration 30m -min-faults 500
 
@@ -10,7 +11,7 @@ BASELINES := internal/compat/testdata
 PUBLIC = $(shell go list ./... | cut -d/ -f3- | grep -Ev '^processord/(internal|cmd|examples|bench)(/|$$)')
 OWNER := github.com/processord
 
-.PHONY: help build dist test race fuzz campaign microbench bench lint lint-proto generate check-generated
+.PHONY: help build dist test e2e race fuzz campaign microbench bench lint lint-proto generate check-generated
 .PHONY: check-proto-api check-go-api baselines
 
 help: ## List these targets
@@ -22,8 +23,11 @@ build: ## Build both programs into bin/
 dist: ## Write release archives to dist/; PLATFORMS=linux/amd64 narrows them
 	sh deploy/dist.sh
 
-test: ## Run the tests; PKG=./internal/segments narrows this and the next four
+test: ## Run the tests; PKG=./internal/segments narrows this, race, fuzz, microbench and lint
 	go test $(PKG)
+
+e2e: ## Run the tests that drive the built programs, the examples and a browser
+	go test -tags e2e -timeout 30m $(E2E)
 
 race: ## Run the tests under the race detector
 	go test -race -timeout 30m $(PKG)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
+	"github.com/processord/processord/internal/expr"
 )
 
 // Anchor pins a position to the event that was read there. The zero Anchor pins nothing.
@@ -29,6 +30,9 @@ type Query struct {
 	Limit int
 	// MaxBytes, if not zero, ends the page with the event that exceeds it.
 	MaxBytes int
+	// Omit holds fields that may be left empty, which spares Postgres from sending them.
+	// Unless it is empty, so are the events' Body, Identity and Number.
+	Omit expr.Fields
 }
 
 // Page is the answer to a Query. It has no gaps.
@@ -54,7 +58,7 @@ func Read(ctx context.Context, c *database.Conn, q Query) (Page, error) {
 		scans[i] = fmt.Sprintf(`(SELECT * FROM processord.log WHERE stream = $%d AND position > $2 ORDER BY position LIMIT (SELECT $4::int))`, len(args)-1)
 	}
 	rows := c.Query(ctx, `
-		SELECT `+readColumns+` FROM (`+strings.Join(scans, " UNION ALL ")+`) e
+		SELECT `+columnsWithout(q.Omit)+` FROM (`+strings.Join(scans, " UNION ALL ")+`) e
 		WHERE processord.assert_logged($1, $2, $3) ORDER BY position LIMIT (SELECT $4::int)`, args...)
 	return collect(rows, q)
 }

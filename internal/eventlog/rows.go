@@ -8,6 +8,7 @@ import (
 
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
+	"github.com/processord/processord/internal/expr"
 )
 
 // The log's rows travel in the binary format of Postgres, which this file writes
@@ -28,6 +29,21 @@ const (
 	// postgresEpoch is 2000-01-01 in microseconds since 1970.
 	postgresEpoch = 946_684_800_000_000
 )
+
+// columnsWithout is readColumns with NULL for what Query.Omit allows to be left out.
+func columnsWithout(omit expr.Fields) string {
+	if omit == 0 {
+		return readColumns
+	}
+	unless := func(field expr.Fields, column string) string {
+		if omit.Has(field) {
+			return "NULL"
+		}
+		return column
+	}
+	return `position, NULL, logged_at, ` + unless(expr.FieldTime, "time") + `, stream, NULL, id, type, aggregate, ` +
+		unless(expr.FieldContentType, "content_type") + `, payload, ` + unless(expr.FieldMetadata, "metadata") + `, NULL, payload_error`
+}
 
 // copyRows encodes events as they are read, so a batch is never held twice.
 type copyRows struct {
@@ -96,9 +112,14 @@ type decoder struct{ eventType, contentType string }
 // decodeEvent returns the event in a row of readColumns, and its stream's number.
 func (d *decoder) decodeEvent(row [][]byte) (*event.Event, int32) {
 	e := &event.Event{
-		Position: decodeInt(row[0]), Number: decodeInt(row[1]), LoggedAt: decodeTime(row[2]), Time: decodeTime(row[3]),
-		Identity: event.Identity(row[5]), ID: string(row[6]), Type: shared(&d.eventType, row[7]),
+		Position: decodeInt(row[0]), LoggedAt: decodeTime(row[2]), ID: string(row[6]), Type: shared(&d.eventType, row[7]),
 		ContentType: shared(&d.contentType, row[9]), PayloadError: string(row[13]),
+	}
+	if row[1] != nil {
+		e.Number, e.Identity = decodeInt(row[1]), event.Identity(row[5])
+	}
+	if row[3] != nil {
+		e.Time = decodeTime(row[3])
 	}
 	if row[8] != nil {
 		e.Aggregate = new(string(row[8]))

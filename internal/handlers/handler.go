@@ -25,6 +25,9 @@ type Action struct {
 	// Outside is true if the effects are outside the database. Each then gets a nil
 	// Tx, and whatever earlier handlers queued has succeeded before it is called.
 	Outside bool
+	// Ignores holds fields that the action never reads. Unless it is empty, the action
+	// reads nothing but the fields of the event's document: not its Body, Identity or Number.
+	Ignores expr.Fields
 	// Prepare, if set, is called outside a transaction before the first event, and
 	// again after a failure while other segments go on. Its error is no event's fault.
 	Prepare func(ctx context.Context, conn *pgconn.PgConn) error

@@ -61,7 +61,23 @@ func NewSQL(h *config.Handler) (Action, error) {
 			action.Each = handler.each
 		}
 	}
+	action.Ignores = handler.ignores()
 	return action, nil
+}
+
+func (h *sqlHandler) ignores() expr.Fields {
+	ignored := expr.AllFields
+	for _, s := range h.statements {
+		for i := range s.sources {
+			ignored &^= s.sources[i].reads()
+		}
+		if s.batch != nil {
+			for i := range s.batch.columns {
+				ignored &^= s.batch.columns[i].reads()
+			}
+		}
+	}
+	return ignored
 }
 
 func newSQLStatement(text sqltext.Statement, params map[string]*expr.Expr) (s sqlStatement, err error) {

@@ -40,6 +40,16 @@ func newSQLSource(name string, path []string, params map[string]*expr.Expr) (sql
 
 func (s *sqlSource) isBody() bool { return s.own == nil && s.field == 0 }
 
+func (s *sqlSource) reads() expr.Fields {
+	switch {
+	case s.isBody():
+		return expr.AllFields
+	case s.own != nil:
+		return s.own.Fields()
+	}
+	return s.field
+}
+
 // value returns what the source gives for an event. A null that the producer
 // wrote is present; a missing path, and any other null, is not.
 func (s *sqlSource) value(ctx context.Context, e *event.Event) (v expr.Value, present bool, err error) {

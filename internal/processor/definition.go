@@ -13,6 +13,7 @@ import (
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
+	"github.com/processord/processord/internal/expr"
 	"github.com/processord/processord/internal/handlers"
 	"github.com/processord/processord/internal/tokenstore"
 	"github.com/processord/processord/internal/view"
@@ -44,7 +45,9 @@ type Definition struct {
 // Define builds a processor of cfg. views has an entry for each stream.
 func Define(db *database.DB, cfg *config.Config, p *config.Processor, views map[string]*view.Stream) (*Definition, error) {
 	d := &Definition{Config: p, Committed: func() {}, views: views}
-	d.SetSequencing(cfg, sequencingOf(p.Sequencing))
+	sequencing := sequencingOf(p.Sequencing)
+	sequencing.Ignores = expr.AllFields &^ sequencing.Reads
+	d.SetSequencing(cfg, sequencing)
 	for i := range p.Handlers {
 		h := &p.Handlers[i]
 		action, err := newAction(db, p.Name, i, h)
@@ -159,4 +162,22 @@ func (d *Definition) all(trait func(*handlers.Handler) bool) bool {
 		}
 	}
 	return true
+}
+
+// unread returns the fields that nothing in the processor reads, for eventlog.Query.Omit.
+func (d *Definition) unread() expr.Fields {
+	if d.OnError != nil {
+		return 0
+	}
+	fields := d.Sequencing.Ignores
+	for _, stream := range d.Config.Streams {
+		fields &^= d.views[stream].Reads()
+	}
+	for i := range d.Handlers {
+		h := &d.Handlers[i]
+		if fields &= h.Ignores; h.When != nil {
+			fields &^= h.When.Fields()
+		}
+	}
+	return fields
 }

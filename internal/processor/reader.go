@@ -11,6 +11,7 @@ import (
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/event"
 	"github.com/processord/processord/internal/eventlog"
+	"github.com/processord/processord/internal/expr"
 	"github.com/processord/processord/internal/retry"
 	"github.com/processord/processord/internal/segments"
 	"github.com/processord/processord/internal/tokenstore"
@@ -32,9 +33,10 @@ type reader struct {
 	limit int
 	// span is how many positions the last full page covered.
 	span int64
+	omit expr.Fields
 }
 
-func newReader(r *Runner) *reader { return &reader{Runner: r, limit: 64} }
+func newReader(r *Runner) *reader { return &reader{Runner: r, limit: 64, omit: r.def.unread()} }
 
 func byPosition(e *event.Event, position int64) int { return cmp.Compare(e.Position, position) }
 
@@ -154,7 +156,7 @@ func rank(b bool) int {
 }
 
 func (r *reader) read(ctx context.Context, req *request) error {
-	query := eventlog.Query{Streams: r.streams, After: req.after.anchor, Limit: r.limit, MaxBytes: pageBytes}
+	query := eventlog.Query{Streams: r.streams, After: req.after.anchor, Limit: r.limit, MaxBytes: pageBytes, Omit: r.omit}
 	if query.After.Stream == 0 {
 		query.After.Position = req.after.position
 	}

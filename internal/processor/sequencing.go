@@ -16,6 +16,8 @@ type Sequencing struct {
 	Spelling string
 	// Reads holds the fields that Key may depend on.
 	Reads expr.Fields
+	// Ignores is as for a handler's action.
+	Ignores expr.Fields
 	// Key returns false for an event that may be handled in any order.
 	Key func(ctx context.Context, e *event.Event) (key string, keyed bool, err error)
 }

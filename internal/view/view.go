@@ -93,3 +93,16 @@ func (s *Stream) ApplyAggregate(ctx context.Context, e *event.Event) error {
 	}
 	return nil
 }
+
+// Reads returns the fields that the view may read of an event. Casts may need all of it.
+func (s *Stream) Reads() (fields expr.Fields) {
+	if len(s.casts) > 0 {
+		return expr.AllFields
+	}
+	for _, x := range []*expr.Expr{s.typ, s.aggregate} {
+		if x != nil {
+			fields |= x.Fields()
+		}
+	}
+	return fields
+}

@@ -10,6 +10,8 @@ import (
 	"testing"
 )
 
+const root = "../../.."
+
 var (
 	repository = os.DirFS(root)
 

@@ -1,3 +1,5 @@
+//go:build e2e
+
 package ship
 
 import (
@@ -18,7 +20,6 @@ import (
 )
 
 const (
-	root  = "../../.."
 	token = "a-token"
 	// anyPort leaves the choice to the process, so that no other can take it first.
 	anyPort = "127.0.0.1:0"

@@ -1,4 +1,4 @@
-//go:build release
+//go:build e2e && release
 
 package ship
 

@@ -10,6 +10,7 @@ import (
 const (
 	// queueBytes bounds the events that wait for all of a runner's segments together.
 	queueBytes = 32 << 20
+	queueSlack = 256
 	// fillTime is how long a batch may wait for events that are in the log but not yet read.
 	// It never waits for events to come.
 	fillTime = 150 * time.Millisecond
@@ -52,7 +53,7 @@ func (r *Runner) byteShare() int { return queueBytes / len(r.workers) }
 // hasRoom allows for the batch in hand, a full one behind it, and the slack that
 // lets segments of one pace share their reads.
 func (w *worker) hasRoom() bool {
-	return len(w.items) < max(3*w.def.Config.BatchSize, 256) && w.bytes < w.byteShare()
+	return len(w.items) < 2*w.def.Config.BatchSize+queueSlack && w.bytes < w.byteShare()
 }
 
 // peek waits for events and returns the next batch's worth. If those are all that

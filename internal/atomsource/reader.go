@@ -120,11 +120,7 @@ func (r *reader) fail(ctx context.Context, t *trouble, took time.Duration) (time
 	switch w := r.walk; {
 	case t.restart:
 		r.restarts++
-		if pause = backoff.Delay(r.restarts); r.restarts > 1 {
-			// A long walk that is bound to fail must not keep the producer busy.
-			const longestRest = 10 * time.Minute
-			pause = max(pause, min(2*took, longestRest))
-		}
+		pause = max(backoff.Delay(r.restarts), restAfter(r.restarts, r.walked(), took))
 		if err := r.abandon(ctx); err != nil {
 			return 0, err
 		}
@@ -136,6 +132,16 @@ func (r *reader) fail(ctx context.Context, t *trouble, took time.Duration) (time
 		r.forgetWalk()
 	}
 	return pause, r.report(ctx, pages, reached)
+}
+
+// restAfter keeps a long walk that is bound to fail from keeping the producer busy.
+// A short one gets no rest beyond its backoff, however slowly it was answered.
+func restAfter(restarts int, pages int64, took time.Duration) time.Duration {
+	const longWalk, longestRest = 200, 10 * time.Minute
+	if restarts < 2 || pages < longWalk {
+		return 0
+	}
+	return min(2*took, longestRest)
 }
 
 // stubbornTries is how often a short walk asks for a failing page before it starts over.

@@ -97,3 +97,10 @@ func TestTheArchitectureNamesEveryInternalPackage(t *testing.T) {
 		seen[dir] = true
 	}
 }
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

@@ -21,7 +21,7 @@ func (r *reader) spool(ctx context.Context, w *walk) error {
 	s.Walk = &saved
 	w.row = encodeSheets(w.row[:0], w.held)
 	// Postgres would take far longer to store the bytes than this takes to save them.
-	w.packed = s2.Encode(w.packed[:cap(w.packed)], w.row)
+	w.packed = s2.Encode(w.packed[:cap(w.packed)], w.row) //nolint:staticcheck // It is stable, and takes a row of any size in one piece.
 	err := r.save(ctx, s, func(ctx context.Context, tx *eventlog.WriteTx) error {
 		// A crash of the database loses the spool anyway, so the commit need not wait for the disk.
 		_, err := tx.Exec(ctx, `

@@ -30,10 +30,8 @@ func (s *Service) Wait(ctx context.Context, r *pb.WaitRequest) (*pb.WaitResponse
 	var end int64
 	if !r.GetReplayOnly() {
 		wanted := state.Wanted(p)
-		if end, err = s.pollNow(ctx, state.StreamsNamed(wanted.StreamNames())); err != nil {
-			return nil, err
-		}
-		if len(wanted.Beyond(p.Fingerprint)) > 0 {
+		end, err = s.pollNow(ctx, state.StreamsNamed(wanted.StreamNames()))
+		if err == nil && len(wanted.Beyond(p.Fingerprint)) > 0 {
 			err = s.awaitStreams(ctx, p.Name)
 		}
 	}

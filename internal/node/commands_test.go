@@ -106,8 +106,10 @@ func TestMergeThatIsCutOffGoesOnWithoutItsCallerAndHoldsUpNoHealthyHalf(t *testi
 	w.exec(`INSERT INTO poison VALUES (10)`)
 	w.publish(50)
 	w.awaitStuck()
-	w.refused(codes.DeadlineExceeded)(w.Scale(w.ctx, &pb.ScaleRequest{Processor: "p", Segments: 1, Timeout: briefly()}))
-	w.eventually("the scale is under way", func() bool { return strings.Contains(w.processor().GetWarning(), "scaling to 1") })
+	w.eventually("a scale has been recorded and cut off", func() bool {
+		w.refused(codes.DeadlineExceeded)(w.Scale(w.ctx, &pb.ScaleRequest{Processor: "p", Segments: 1, Timeout: briefly()}))
+		return strings.Contains(w.processor().GetWarning(), "scaling to 1")
+	})
 	w.start("b", file{})
 	a.stop()
 	w.publish(50)

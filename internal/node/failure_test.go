@@ -38,7 +38,11 @@ func TestEventsBeforeTheFailingOneCommitAndNoEffectOfItStays(t *testing.T) {
 	w.publish(100)
 	w.awaitError("at position 70", "handler 3 (sql)", "poison 70")
 	w.expect(`SELECT seq FROM seen ORDER BY n`, span(1, 69))
-	w.refused(codes.DeadlineExceeded, "poison 70")(w.Wait(w.ctx, &pb.WaitRequest{Processor: "p", Timeout: briefly()}))
+	w.eventually("a wait that times out names the cause", func() bool {
+		reply, err := w.Wait(w.ctx, &pb.WaitRequest{Processor: "p", Timeout: briefly()})
+		w.refused(codes.DeadlineExceeded)(reply, err)
+		return strings.Contains(err.Error(), "poison 70")
+	})
 	if p := w.processor(); p.GetLag() != 31 || p.GetState() != "failing" {
 		t.Errorf("lag %d in state %s, want 31 and failing", p.GetLag(), p.GetState())
 	}

@@ -83,7 +83,11 @@ func TestKilledProgramLeavesNoServerAndLosesNoCommit(t *testing.T) {
 	must(t, err)
 	must(t, syscall.Kill(pid, syscall.SIGKILL))
 	kill(t, owner)
-	// Meanwhile its process id has gone to another process.
+	// Meanwhile its process id has gone to another process. That cannot happen before its port has closed.
+	dead := postmaster{pid: os.Getpid()}
+	dead.port, err = strconv.Atoi(strings.Split(rest, "\n")[2])
+	must(t, err)
+	must(t, poll(t.Context(), func() (bool, error) { return !dead.serving(t.Context()), nil }))
 	must(t, os.WriteFile(pidPath, fmt.Appendf(nil, "%d\n%s", os.Getpid(), rest), 0o600))
 
 	s := start(t, dir)

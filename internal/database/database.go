@@ -6,17 +6,20 @@
 package database
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/processord/processord/internal/config"
@@ -102,6 +105,9 @@ func Open(o Options) (*DB, error) {
 	return db, nil
 }
 
+// readBuffer takes a page of the log in fewer system calls than the driver's own 8 KiB.
+const readBuffer = 64 << 10
+
 func poolConfig(settings config.Database, size int) (*pgxpool.Config, error) {
 	cfg, err := pgxpool.ParseConfig(settings.URL)
 	if err != nil {
@@ -122,6 +128,9 @@ func poolConfig(settings config.Database, size int) (*pgxpool.Config, error) {
 		conn.RuntimeParams["application_name"] = "processord"
 	}
 	conn.RuntimeParams["client_encoding"] = "UTF8"
+	conn.BuildFrontend = func(r io.Reader, w io.Writer) *pgproto3.Frontend {
+		return pgproto3.NewFrontend(bufio.NewReaderSize(r, readBuffer), w)
+	}
 	if settings.Pooler {
 		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 		conn.DescriptionCacheCapacity = max(conn.DescriptionCacheCapacity, 512)

@@ -33,6 +33,9 @@ type Query struct {
 	// Omit holds fields that may be left empty, which spares Postgres from sending them.
 	// Unless it is empty, so are the events' Body, Identity and Number.
 	Omit expr.Fields
+	// Each, if set, sees every event as it arrives, even if the read then fails.
+	// It holds up the connection, so it must be quick.
+	Each func(*event.Event)
 }
 
 // Page is the answer to a Query. It has no gaps.
@@ -81,7 +84,7 @@ func streamIDs(streams []Stream) []int32 {
 	return ids
 }
 
-// collect decodes rows of readColumns in binary format. Only Streams, After, Limit and MaxBytes of q matter.
+// collect decodes rows of readColumns in binary format. It ignores q.Omit.
 func collect(rows pgx.Rows, q Query) (Page, error) {
 	defer rows.Close()
 	var (
@@ -98,6 +101,9 @@ func collect(rows pgx.Rows, q Query) (Page, error) {
 		page.Events, page.Bytes = append(page.Events, e), page.Bytes+e.Size()
 		page.Last = Anchor{Stream: stream, Position: e.Position, LoggedAt: e.LoggedAt}
 		page.More = len(page.Events) == q.Limit || q.MaxBytes > 0 && page.Bytes >= q.MaxBytes
+		if q.Each != nil {
+			q.Each(e)
+		}
 	}
 	rows.Close()
 	if err := rows.Err(); err != nil {

@@ -99,3 +99,26 @@ func TestAnchorIsRefusedOnceItsPositionNamesNothingOrAnotherEvent(t *testing.T) 
 		}
 	}
 }
+
+func TestPageFetchesNoMoreRowsThanItReturnsBeforeTheLogIsAnalysed(t *testing.T) {
+	t.Parallel()
+	b := newBench(t)
+	b.exec(`ALTER TABLE processord.log SET (autovacuum_enabled = off)`)
+	w := b.feed("a")
+	b.add(w, 1, 5000)
+	const limit = 500
+	b.must(b.DB.Work.InTx(t.Context(), func(c *database.Conn) error {
+		// The counters may still hold earlier transactions of the connection.
+		fetched := func() (rows int) {
+			b.must(c.QueryRow(t.Context(), `
+				SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relid = 'processord.log'::regclass`).Scan(&rows))
+			return rows
+		}
+		before := fetched()
+		_, err := eventlog.Read(t.Context(), c, eventlog.Query{Streams: []eventlog.Stream{w.Stream}, Limit: limit})
+		if rows := fetched() - before; rows != limit {
+			t.Errorf("a page of %d events fetched %d rows", limit, rows)
+		}
+		return err
+	}))
+}

@@ -177,21 +177,13 @@ func (h *sqlHandler) each(ctx context.Context, tx *Tx, e *event.Event) error {
 }
 
 func (h *sqlHandler) batch(ctx context.Context, tx *Tx, events []*event.Event) error {
-	args := takeArguments()
-	defer args.release()
 	for _, s := range h.statements {
 		if s.batch == nil {
 			continue
 		}
-		args.reset()
-		for i := range s.batch.columns {
-			buf, err := s.batch.columns[i].appendArray(ctx, args.buf, events)
-			if err != nil {
-				return err
-			}
-			args.add(buf, true)
+		if err := s.batch.queue(ctx, tx, events); err != nil {
+			return err
 		}
-		tx.Queue(s.batch.statement, args.values...)
 	}
 	return nil
 }

@@ -111,23 +111,47 @@ const (
 	postgresEpoch = 946_684_800_000_000
 )
 
-func (c *batchColumn) appendArray(ctx context.Context, dst []byte, events []*event.Event) ([]byte, error) {
-	// Dimensions, flags, type of the elements, length and lower bound.
-	for _, word := range [...]uint32{1, 0, c.oid, uint32(len(events)), 1} {
-		dst = binary.BigEndian.AppendUint32(dst, word)
+// queue fills the arrays side by side, because a large batch does not stay in the CPU's cache.
+func (b *batchStatement) queue(ctx context.Context, tx *Tx, events []*event.Event) error {
+	arrays := make([][]byte, len(b.columns))
+	for i := range b.columns {
+		spare := takeArguments()
+		defer func() {
+			spare.buf = arrays[i]
+			spare.release()
+		}()
+		arrays[i] = b.columns[i].appendHeader(spare.buf, len(events))
 	}
 	for _, e := range events {
-		dst = binary.BigEndian.AppendUint32(dst, nullLength)
-		longer, present, err := c.appendElement(ctx, dst, e)
-		if err != nil {
-			return nil, err
-		}
-		if present {
-			binary.BigEndian.PutUint32(longer[len(dst)-4:], uint32(len(longer)-len(dst)))
-			dst = longer
+		for i := range b.columns {
+			longer, err := b.columns[i].appendField(ctx, arrays[i], e)
+			if err != nil {
+				return err
+			}
+			arrays[i] = longer
 		}
 	}
-	return dst, nil
+	tx.Queue(b.statement, arrays...)
+	return nil
+}
+
+func (c *batchColumn) appendHeader(dst []byte, length int) []byte {
+	// Dimensions, flags, type of the elements, length and lower bound.
+	for _, word := range [...]uint32{1, 0, c.oid, uint32(length), 1} {
+		dst = binary.BigEndian.AppendUint32(dst, word)
+	}
+	return dst
+}
+
+// appendField appends an element behind its length.
+func (c *batchColumn) appendField(ctx context.Context, dst []byte, e *event.Event) ([]byte, error) {
+	dst = binary.BigEndian.AppendUint32(dst, nullLength)
+	longer, present, err := c.appendElement(ctx, dst, e)
+	if err != nil || !present {
+		return dst, err
+	}
+	binary.BigEndian.PutUint32(longer[len(dst)-4:], uint32(len(longer)-len(dst)))
+	return longer, nil
 }
 
 func (c *batchColumn) appendElement(ctx context.Context, dst []byte, e *event.Event) (_ []byte, present bool, err error) {

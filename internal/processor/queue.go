@@ -86,7 +86,7 @@ func (w *worker) front() (items []item, end horizon, growing bool) {
 	defer w.mu.Unlock()
 	n, bytes, most := 0, 0, w.byteShare()/2
 	for ; n < min(len(w.items), w.limit) && (n == 0 || bytes < most); n++ {
-		bytes += w.items[n].Size()
+		bytes += w.items[n].size
 	}
 	if n == len(w.items) {
 		end = w.fed
@@ -99,7 +99,7 @@ func (w *worker) consume(n int, position int64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, it := range w.items[:n] {
-		w.bytes -= it.Size()
+		w.bytes -= it.size
 	}
 	clear(w.items[:n])
 	if w.items = w.items[n:]; len(w.items) == 0 {
@@ -168,7 +168,7 @@ func (q *queue) add(it item) {
 			// The queue slides through its array, so append's small steps would copy it over and over.
 			q.items = slices.Grow(q.items, 2*len(q.items))
 		}
-		q.items, q.bytes = append(q.items, it), q.bytes+it.Size()
+		q.items, q.bytes = append(q.items, it), q.bytes+it.size
 	}
 }
 

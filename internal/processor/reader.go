@@ -34,9 +34,15 @@ type reader struct {
 	// span is how many positions the last full page covered.
 	span int64
 	omit expr.Fields
+	// quick is true if events are routed as they arrive, while Postgres reads on.
+	quick bool
+	// items is the buffer for a page's routed events.
+	items []item
 }
 
-func newReader(r *Runner) *reader { return &reader{Runner: r, limit: 64, omit: r.def.unread()} }
+func newReader(r *Runner) *reader {
+	return &reader{Runner: r, limit: 64, omit: r.def.unread(), quick: r.def.routesQuickly()}
+}
 
 func byPosition(e *event.Event, position int64) int { return cmp.Compare(e.Position, position) }
 
@@ -161,9 +167,21 @@ func (r *reader) read(ctx context.Context, req *request) error {
 		query.After.Position = req.after.position
 	}
 	var (
-		page eventlog.Page
-		owed []int64
+		page  eventlog.Page
+		owed  []int64
+		items = r.items
 	)
+	defer func() {
+		clear(items)
+		r.items = items[:0]
+	}()
+	if r.quick {
+		query.Each = func(e *event.Event) {
+			if it, wanted := r.def.route(ctx, e); wanted {
+				items = append(items, it)
+			}
+		}
+	}
 	err := r.DB.Work.Do(ctx, func(c *database.Conn) (err error) {
 		if page, err = eventlog.Read(ctx, c, query); err == nil && req.owes {
 			owed, err = tokenstore.Owed(ctx, c, req.worker.claim.Processor, query.After.Position, page.Last.Position)
@@ -176,8 +194,10 @@ func (r *reader) read(ctx context.Context, req *request) error {
 	if err != nil {
 		return err
 	}
-	items := r.def.routeAll(ctx, page.Events)
-	for i := range items {
+	if !r.quick {
+		items = r.def.routeAll(ctx, page.Events)
+	}
+	for i := 0; i < len(items) && len(owed) > 0; i++ {
 		_, items[i].owed = slices.BinarySearch(owed, items[i].Position)
 	}
 	if page.More {

@@ -12,6 +12,8 @@ import (
 // item is an event with what routing has found out about it.
 type item struct {
 	*event.Event
+	// size spares the queue a look at the event, which has left the CPU's cache by then.
+	size int
 	hash uint64
 	// key counts only if keyed. Other events are routed by their id.
 	key   string
@@ -42,7 +44,7 @@ func (d *Definition) route(ctx context.Context, e *event.Event) (item, bool) {
 			it.err, keyless = err, true
 		}
 	}
-	it.keyed = it.keyed && !keyless
+	it.size, it.keyed = e.Size(), it.keyed && !keyless
 	it.everywhere = keyless && d.Config.OnError == config.OnErrorRetry
 	if it.keyed {
 		it.hash = segments.Hash(it.key)
@@ -50,6 +52,16 @@ func (d *Definition) route(ctx context.Context, e *event.Event) (item, bool) {
 		it.hash = segments.Hash(e.ID)
 	}
 	return it, true
+}
+
+// routesQuickly reports whether routing only follows paths, and so needs no time limit.
+func (d *Definition) routesQuickly() bool {
+	for _, stream := range d.Config.Streams {
+		if !d.views[stream].IsQuick() {
+			return false
+		}
+	}
+	return d.Sequencing.quick
 }
 
 // routeAll routes events, each within the processor's timeout, and leaves out the unwanted.

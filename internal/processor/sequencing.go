@@ -20,14 +20,17 @@ type Sequencing struct {
 	Ignores expr.Fields
 	// Key returns false for an event that may be handled in any order.
 	Key func(ctx context.Context, e *event.Event) (key string, keyed bool, err error)
+
+	// quick is true if Key at most follows a path.
+	quick bool
 }
 
 func sequencingOf(s config.Sequencing) Sequencing {
 	switch s.Policy {
 	case config.PerAggregate:
-		return Sequencing{Spelling: s.Policy, Reads: expr.FieldAggregate, Key: aggregateKey}
+		return Sequencing{Spelling: s.Policy, Reads: expr.FieldAggregate, Key: aggregateKey, quick: true}
 	case config.ByKey:
-		return Sequencing{Spelling: "key " + s.Key.Canonical(), Reads: s.Key.Fields(),
+		return Sequencing{Spelling: "key " + s.Key.Canonical(), Reads: s.Key.Fields(), quick: len(s.Key.Path()) > 0,
 			Key: func(ctx context.Context, e *event.Event) (string, bool, error) {
 				value, err := s.Key.Eval(ctx, e)
 				if err != nil {
@@ -37,7 +40,8 @@ func sequencingOf(s config.Sequencing) Sequencing {
 			}}
 	}
 	ordered := s.Policy == config.Sequential
-	return Sequencing{Spelling: s.Policy, Key: func(context.Context, *event.Event) (string, bool, error) { return "", ordered, nil }}
+	return Sequencing{Spelling: s.Policy, quick: true,
+		Key: func(context.Context, *event.Event) (string, bool, error) { return "", ordered, nil }}
 }
 
 // aggregateKey gives events without an aggregate one key, so forgetting the expression costs speed, never order.

@@ -94,6 +94,12 @@ func (s *Stream) ApplyAggregate(ctx context.Context, e *event.Event) error {
 	return nil
 }
 
+// IsQuick reports whether Apply does no more than follow paths.
+func (s *Stream) IsQuick() bool {
+	quick := func(x *expr.Expr) bool { return x == nil || len(x.Path()) > 0 }
+	return quick(s.typ) && quick(s.aggregate)
+}
+
 // Reads returns the fields that the view may read of an event. Casts may need all of it.
 func (s *Stream) Reads() (fields expr.Fields) {
 	if len(s.casts) > 0 {

@@ -28,7 +28,7 @@ func parseAccept(header string) (all wishes) {
 				if quality, err := strconv.ParseFloat(value, 64); err == nil {
 					w.quality = quality
 				}
-				parts = parts[:i]
+				parts = slices.Delete(parts, i, i+1)
 				break
 			}
 		}
@@ -61,7 +61,7 @@ func splitUnquoted(text string, separator byte) (parts []string) {
 // normalType drops what does not tell one version from another.
 func normalType(text string) string {
 	parts := splitUnquoted(strings.ToLower(text), ';')
-	parts = slices.DeleteFunc(parts, func(part string) bool { return strings.HasPrefix(part, "charset=") })
+	parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" || strings.HasPrefix(part, "charset=") })
 	return strings.ReplaceAll(strings.Join(parts, ";"), `"`, "")
 }
 
@@ -71,10 +71,8 @@ func (w wish) precision() int {
 		return 0
 	case strings.HasSuffix(w.pattern, "/*"):
 		return 1
-	case !strings.Contains(w.pattern, ";"):
-		return 2
 	}
-	return 3
+	return 2 + strings.Count(w.pattern, ";")
 }
 
 func (w wish) matches(eventType string) bool {
@@ -82,7 +80,9 @@ func (w wish) matches(eventType string) bool {
 	if w.precision() < 2 {
 		return w.precision() == 0 || strings.HasPrefix(eventType, strings.TrimSuffix(w.pattern, "*"))
 	}
-	return eventType == w.pattern || strings.HasPrefix(eventType, w.pattern+";")
+	// The type may have more parameters than the wish names, and in any order.
+	wanted, given := strings.Split(w.pattern, ";"), strings.Split(eventType, ";")
+	return wanted[0] == given[0] && !slices.ContainsFunc(wanted[1:], func(parameter string) bool { return !slices.Contains(given[1:], parameter) })
 }
 
 // overrides reports whether a more precise wish than w speaks of the type, and so decides its rank.

@@ -92,6 +92,26 @@ func TestEventsSurviveTheTripWhateverTheyHold(t *testing.T) {
 	}
 }
 
+func TestOnlyAnIDThatIsNoIRIIsReplaced(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	kept := map[string]bool{
+		"tag:shop.test,2026:order#paid": true, "https://shop.test/bücher/1?a=b#": true, "http://[::1]:80/1": true,
+		"17": false, "urn:a b": false, "urn:a#b#c": false, "urn:100%": false,
+	}
+	for id := range kept {
+		e := jsonEvent(0, "counted", "0")
+		e.ID = id
+		f.Append(f.writer, e)
+	}
+	entries := f.walk(f.serve(orders(100)))[0].Entries
+	for id, want := range kept {
+		if got := slices.ContainsFunc(entries, func(e atom.Entry) bool { return e.ID == id }); got != want {
+			t.Errorf("%q is an entry's id: %t", id, got)
+		}
+	}
+}
+
 // withoutLink removes the member that the reading side adds at the end.
 func withoutLink(metadata []byte) []byte {
 	before, _, _ := bytes.Cut(metadata, []byte(`"`+atom.ProducerLink+`":`))

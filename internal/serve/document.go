@@ -19,8 +19,12 @@ const (
 	timeLayout = time.RFC3339Nano
 )
 
-// plainIRI matches the ids that are surely absolute IRIs, which is what Atom asks for.
-var plainIRI = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*:(?:[\w.~:/?@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})+$`)
+// iriCharacter may stand in the path, the query and the fragment of an IRI.
+const iriCharacter = `(?:[\w.~:/?@!$&'()*+,;=\x{A0}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFEF}\x{10000}-\x{DFFFD}-]|%[0-9A-Fa-f]{2})`
+
+// plainIRI matches the ids that Atom allows, and that must then not change when an
+// entry is published again (RFC 4287 §4.2.6).
+var plainIRI = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*:(?://\[[0-9A-Fa-f:.]+\])?` + iriCharacter + `+(?:#` + iriCharacter + `*)?$`)
 
 // render applies the stream's view to the page's events, and writes the document.
 func (f *feed) render(ctx context.Context, p page) ([]byte, error) {
@@ -67,6 +71,7 @@ func (f *feed) writeHeader(doc *bytes.Buffer, p page, base string) {
 		link("self", atomType, f.name)
 		link("notifications", "text/event-stream", base+"notifications")
 	} else {
+		// There is no next-archive: a cached copy of the newest archive would lack it for ever.
 		doc.WriteString("<fh:archive/>\n")
 		link("self", atomType, p.self.String())
 		link("current", atomType, "../../"+f.name)

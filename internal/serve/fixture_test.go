@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+
 	"github.com/processord/processord/internal/access"
 	"github.com/processord/processord/internal/atomsource/atom"
 	"github.com/processord/processord/internal/config"
@@ -26,6 +28,7 @@ type fixture struct {
 	*logtest.Fixture
 	t      *testing.T
 	writer *eventlog.Writer
+	logger hclog.Logger
 	added  int
 }
 
@@ -41,7 +44,7 @@ func orders(pageSize int) *config.Stream {
 func (f *fixture) handler(nodeToken string, streams ...*config.Stream) http.Handler {
 	f.t.Helper()
 	guard, err := access.New(access.Options{Token: nodeToken})
-	o := serve.Options{DB: f.DB, Guard: guard, Streams: map[string]*config.Stream{}, Views: map[string]*view.Stream{}}
+	o := serve.Options{DB: f.DB, Guard: guard, Logger: f.logger, Streams: map[string]*config.Stream{}, Views: map[string]*view.Stream{}}
 	for _, s := range streams {
 		if o.Streams[s.Name] = s; err == nil {
 			o.Views[s.Name], err = view.New(s, f.DB)

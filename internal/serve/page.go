@@ -140,5 +140,5 @@ func (f *feed) archive(ctx context.Context, _ http.ResponseWriter, r *http.Reque
 
 // etag is the same on every node that has the same configuration.
 func (f *feed) etag(kind string, a address) string {
-	return fmt.Sprintf(`"%x"`, event.NewIdentity(f.name, kind, a.String(), f.settings.Type.Canonical(), f.settings.Aggregate.Canonical()))
+	return weakTag(f.name, kind, a.String(), f.settings.Type.Canonical(), f.settings.Aggregate.Canonical())
 }

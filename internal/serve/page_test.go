@@ -2,12 +2,16 @@ package serve_test
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/hashicorp/go-hclog"
 
 	"github.com/processord/processord/internal/config"
 	"github.com/processord/processord/internal/database"
@@ -65,13 +69,52 @@ func TestTheETagChangesWithTheHeadOnly(t *testing.T) {
 		return a.header.Get("ETag")
 	}
 	etag := expect(head, "", http.StatusOK)
-	expect(f.serve(orders(3)), `"x", W/`+etag, http.StatusNotModified)
+	expect(f.serve(orders(3)), `"x", `+strings.TrimPrefix(etag, "W/"), http.StatusNotModified)
 	expect(f.serve(orders(1)), etag, http.StatusOK)
 	expect(f.serve(typed), etag, http.StatusOK)
 	f.add(1)
 	etag = expect(head, etag, http.StatusOK)
 	f.dropBefore(2)
 	expect(head, etag, http.StatusOK)
+}
+
+func TestEveryAnswerHasAWeakETagAndObeysConditions(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.add(2)
+	pages := f.walk(f.serve(orders(1)))
+	for _, url := range []string{pages[0].url, pages[1].url, pages[0].Entries[0].Links.Href("self")} {
+		whole := f.get(url, "If-Match", "*")
+		etag := whole.header.Get("ETag")
+		if whole.status != http.StatusOK || !strings.HasPrefix(etag, `W/"`) {
+			t.Errorf("%s: got %d with the ETag %s", url, whole.status, etag)
+		}
+		again := f.get(url, "If-None-Match", etag)
+		for _, name := range []string{"ETag", "Cache-Control", "Vary"} {
+			if again.status != http.StatusNotModified || again.header.Get(name) != whole.header.Get(name) {
+				t.Errorf("%s: the second answer is %d with %s %q", url, again.status, name, again.header.Get(name))
+			}
+		}
+		if a := f.get(url, "If-Match", etag, "If-None-Match", etag); a.status != http.StatusPreconditionFailed {
+			t.Errorf("%s: If-Match gives %d", url, a.status)
+		}
+	}
+}
+
+func TestAFeedIsQuietlyUnavailableBeforeTheFirstMigration(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.Do(func(ctx context.Context, c *database.Conn) error {
+		_, err := c.Exec(ctx, `DROP SCHEMA processord CASCADE`)
+		return err
+	})
+	var log bytes.Buffer
+	f.logger = hclog.New(&hclog.LoggerOptions{Output: &log})
+	a := httptest.NewRecorder()
+	f.handler("", orders(3)).ServeHTTP(a, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "http://localhost/feeds/orders", nil))
+	if a.Code != http.StatusServiceUnavailable || a.Header().Get("Retry-After") == "" || log.Len() > 0 {
+		t.Errorf("got %d with %v, and the log says %q", a.Code, a.Header(), &log)
+	}
 }
 
 func TestAnArchiveIsTheSameOrGoneWhateverHappens(t *testing.T) {

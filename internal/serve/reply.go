@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -84,6 +83,9 @@ func (f *feed) handle(build func(context.Context, http.ResponseWriter, *http.Req
 			}()
 		}
 		if err == nil {
+			err = checkIfMatch(r)
+		}
+		if err == nil {
 			err = f.send(w, answer)
 		}
 		if err != nil && r.Context().Err() == nil {
@@ -102,9 +104,7 @@ func (f *feed) send(w http.ResponseWriter, answer reply) error {
 	}
 	header := w.Header()
 	header.Set("Cache-Control", f.audience()+", "+answer.lifetime)
-	if answer.etag != "" {
-		header.Set("ETag", answer.etag)
-	}
+	header.Set("ETag", answer.etag)
 	if answer.unchanged {
 		w.WriteHeader(http.StatusNotModified)
 		return nil
@@ -141,25 +141,13 @@ func (f *feed) fail(w http.ResponseWriter, err error) {
 }
 
 func (f *feed) logFailure(err error) {
-	// The node itself reports a database that is away, or that lacks the stream so far.
-	if database.IsLost(err) || errors.Is(err, pgx.ErrNoRows) {
+	const undefinedTable = "42P01"
+	// The node itself reports a database that is away, or that lacks the tables or the stream so far.
+	if database.IsLost(err) || database.Code(err) == undefinedTable || errors.Is(err, pgx.ErrNoRows) {
 		return
 	}
 	message := redact.Text(err.Error())
 	if last := f.lastFailure.Swap(&message); last == nil || *last != message {
 		f.logger.Error("feed cannot be served", "error", hclog.Quote(message))
 	}
-}
-
-// has reports whether the client's copy is the current one. A proxy that compresses
-// makes a tag weak, which does not matter for a GET.
-func has(r *http.Request, etag string) bool {
-	for _, line := range r.Header.Values("If-None-Match") {
-		for tag := range strings.SplitSeq(line, ",") {
-			if tag = strings.TrimSpace(tag); tag == "*" || strings.TrimPrefix(tag, "W/") == etag {
-				return true
-			}
-		}
-	}
-	return false
 }

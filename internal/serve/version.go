@@ -48,6 +48,8 @@ func (f *feed) event(ctx context.Context, w http.ResponseWriter, r *http.Request
 	// A cast can be corrected, so the answer is not for ever.
 	answer := reply{lifetime: "no-cache"}
 	answer.contentType, answer.body = representation(e)
+	answer.etag = weakTag(f.name, answer.contentType, string(answer.body))
+	answer.unchanged = has(r, answer.etag)
 	return answer, nil
 }
 

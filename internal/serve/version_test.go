@@ -50,6 +50,21 @@ func TestASelfLinkAnswersWithTheVersionAskedFor(t *testing.T) {
 	}
 }
 
+func TestParametersOfAcceptCountInAnyOrder(t *testing.T) {
+	t.Parallel()
+	const v1, v2 = "application/vnd.paid+json;region=eu;version=1", "application/vnd.paid+json;region=eu;version=2"
+	f, s := newFixture(t), orders(3)
+	s.Casts = []config.Cast{{From: v2, To: v1, Payload: expr.MustCompile(`1`)}}
+	f.Append(f.writer, jsonEvent(1, v2, `2`))
+	self := f.walk(f.serve(s))[0].Entries[0].Links.Href("self")
+	own := f.get(self).header.Get("ETag")
+	for _, parameters := range []string{"version=1", "version=1;", "version=1;region=eu", "q=0.5;version=1"} {
+		if a := f.get(self, "Accept", "application/vnd.paid+json;"+parameters, "If-None-Match", own); a.body != "1" {
+			t.Errorf("%s: got %d %s", parameters, a.status, a.body)
+		}
+	}
+}
+
 func TestASelfLinkGivesNoEventOfAnotherStream(t *testing.T) {
 	t.Parallel()
 	f, other := newFixture(t), &config.Stream{Name: "other", Serve: config.NewServe()}

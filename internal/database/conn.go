@@ -31,27 +31,41 @@ func (c *Conn) Tx() pgx.Tx { return c.tx }
 
 // Exec is that of pgx, with the schema put in.
 func (c *Conn) Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error) {
-	return c.via.Exec(ctx, c.db.SQL(sql), c.inMode(args)...)
+	for alone := c.alone(); ; {
+		if tag, err := c.via.Exec(ctx, c.db.SQL(sql), c.inMode(args)...); !alone || !isOvertaken(err) {
+			return tag, err
+		}
+	}
 }
 
 // Query is that of pgx, with the schema put in. The rows carry any error.
 func (c *Conn) Query(ctx context.Context, sql string, args ...any) pgx.Rows {
-	rows, _ := c.via.Query(ctx, c.db.SQL(sql), c.inMode(args)...)
-	return rows
+	run := func() pgx.Rows {
+		rows, _ := c.via.Query(ctx, c.db.SQL(sql), c.inMode(args)...)
+		return rows
+	}
+	if !c.alone() {
+		return run()
+	}
+	return &rerunRows{Rows: run(), run: run}
 }
 
 // QueryRow is that of pgx, with the schema put in.
 func (c *Conn) QueryRow(ctx context.Context, sql string, args ...any) pgx.Row {
-	return c.via.QueryRow(ctx, c.db.SQL(sql), c.inMode(args)...)
+	run := func() pgx.Row { return c.via.QueryRow(ctx, c.db.SQL(sql), c.inMode(args)...) }
+	if !c.alone() {
+		return run()
+	}
+	return rerunRow{row: run(), run: run}
 }
 
 // Notify signals a topic on every node when the transaction commits. Commits
 // that notify take turns, so keep it off paths that run in parallel at a high rate.
 func (c *Conn) Notify(ctx context.Context, topic Topic) error {
-	if slices.Contains(c.topics, topic) {
-		return nil
+	// Postgres folds the repeats of one transaction. Outside one, each follows a change of its own.
+	if !slices.Contains(c.topics, topic) {
+		c.topics = append(c.topics, topic)
 	}
-	c.topics = append(c.topics, topic)
 	_, err := c.conn.Exec(ctx, "SELECT pg_notify($1, $2)", c.db.Schema(), string(topic))
 	return err
 }

@@ -51,10 +51,11 @@ func IsTransient(err error) bool {
 	switch code {
 	case "40001", "40P01", // serialisation failure, deadlock
 		"55P03", // lock timeout
+		"26000", // a prepared statement is gone: the application that owns the pool has deallocated it
 		"25006": // read-only: a replica, or a primary that was demoted
 		return true
 	}
-	return IsLost(err) || isOutdated(err) ||
+	return IsLost(err) || isOutdated(err) || isQueueFull(err) ||
 		strings.HasPrefix(code, "53") || // out of disk, memory or connections
 		strings.HasPrefix(code, "57P") || // shutting down or starting up
 		strings.HasPrefix(code, "58") // input or output failed
@@ -65,6 +66,13 @@ func IsTransient(err error) bool {
 func isOutdated(err error) bool {
 	pgErr, ok := errors.AsType[*pgconn.PgError](err)
 	return ok && pgErr.Code == "0A000" && pgErr.Routine == "RevalidateCachedQuery"
+}
+
+// isQueueFull reports whether a commit found no room for its notification, because some
+// listener has stopped reading. Every limit that a value can exceed has the same code.
+func isQueueFull(err error) bool {
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && pgErr.Code == "54000" && pgErr.Routine == "PreCommit_Notify"
 }
 
 // Message returns what Postgres said, without the driver's decoration. Other errors keep their text.
@@ -78,6 +86,9 @@ func Message(err error) string {
 
 // IsDeadlock reports whether Postgres ended the transaction to break a deadlock.
 func IsDeadlock(err error) bool { return Code(err) == "40P01" }
+
+// IsLockTimeout reports whether a statement gave up waiting for a lock.
+func IsLockTimeout(err error) bool { return Code(err) == "55P03" }
 
 // IsSchemaError reports whether a statement does not fit the tables, types or functions that it names.
 func IsSchemaError(err error) bool { return strings.HasPrefix(Code(err), "42") }

@@ -69,19 +69,19 @@ func (l *Lane) Do(ctx context.Context, fn func(*Conn) error) error {
 // InTx runs fn in a transaction that is tagged with the node's session, and
 // commits if fn returns nil.
 func (l *Lane) InTx(ctx context.Context, fn func(*Conn) error) error {
-	begin := "BEGIN ISOLATION LEVEL READ COMMITTED"
-	if session := l.db.Session(); session != 0 {
-		begin += fmt.Sprintf("; SELECT pg_advisory_xact_lock_shared(%d, %d)", l.db.LockKey(LockTag), session)
-	}
-	return l.inTx(ctx, begin, fn)
+	return l.inTx(ctx, "BEGIN ISOLATION LEVEL READ COMMITTED", fn)
 }
 
 // InSnapshot runs fn in a read-only transaction whose statements all see one moment.
+// It is tagged too: left open by a frozen node, it would hold up vacuum and migrations.
 func (l *Lane) InSnapshot(ctx context.Context, fn func(*Conn) error) error {
 	return l.inTx(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", fn)
 }
 
 func (l *Lane) inTx(ctx context.Context, begin string, fn func(*Conn) error) error {
+	if session := l.db.Session(); session != 0 {
+		begin += fmt.Sprintf("; SELECT pg_advisory_xact_lock_shared(%d, %d)", l.db.LockKey(LockTag), session)
+	}
 	return l.Do(ctx, func(c *Conn) error {
 		tx, err := c.conn.BeginTx(ctx, pgx.TxOptions{BeginQuery: begin})
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
 )
 
 // SessionConn is the connection that stands for a node's life. It is outside the
@@ -24,11 +25,21 @@ func (db *DB) Connect(ctx context.Context) (*SessionConn, error) {
 		}
 	}
 	cfg.OnNotification = func(_ *pgconn.PgConn, n *pgconn.Notification) { db.Signals.Fire(Topic(n.Payload)) }
+	// Every Listen ends with its context, which an application's pool may answer with a cancel request and a long wait.
+	cfg.BuildContextWatcherHandler = func(conn *pgconn.PgConn) ctxwatch.Handler {
+		return &pgconn.DeadlineContextWatcherHandler{Conn: conn.Conn()}
+	}
 	conn, err := pgx.ConnectConfig(ctx, cfg)
 	if err != nil {
 		return nil, &lostError{err}
 	}
 	s := &SessionConn{db.Wrap(conn)}
+	if pool.AfterConnect != nil {
+		if err := pool.AfterConnect(ctx, conn); err != nil {
+			s.Close()
+			return nil, &lostError{err}
+		}
+	}
 	if encoding := conn.PgConn().ParameterStatus("server_encoding"); encoding != "UTF8" {
 		s.Close()
 		return nil, fmt.Errorf("the database has the encoding %s, which cannot hold every event; create one with ENCODING 'UTF8'", encoding)

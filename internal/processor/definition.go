@@ -106,7 +106,7 @@ func (d *Definition) Setup(ctx context.Context, db *database.DB) error {
 
 // RunSetup runs the text of setup in the caller's transaction, whether or not it has run before.
 func (d *Definition) RunSetup(ctx context.Context, conn *pgconn.PgConn) error {
-	if err := conn.Exec(ctx, d.Config.Setup).Close(); err != nil {
+	if err := database.KeepSettings(ctx, conn, func() error { return conn.Exec(ctx, d.Config.Setup).Close() }); err != nil {
 		return fmt.Errorf("setup: %w", err)
 	}
 	return nil

@@ -48,7 +48,7 @@ func (w *worker) attempt(ctx context.Context, items []item, l ledger) (done []ta
 			}
 		default:
 			w.metrics.Retries.Inc()
-			w.noteDeadlock(err)
+			w.noteDeadlock(err, len(tasks))
 			// Smaller batches hold fewer locks, so they meet other transactions less often.
 			w.limit = max(len(tasks)/2, 1)
 			if troubles++; troubles == quietFailures {

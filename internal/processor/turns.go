@@ -62,12 +62,14 @@ func (t *turns) take(ctx context.Context) (taken bool, err error) {
 
 func (t *turns) giveBack() { <-t.token }
 
-func (w *worker) noteDeadlock(err error) {
-	if !database.IsDeadlock(err) {
+// noteDeadlock takes a lock timeout for a deadlock that Postgres had no time to find, unless
+// the batch is down to one event: in its turn, that would keep all waiting for someone else's lock.
+func (w *worker) noteDeadlock(err error, events int) {
+	if !database.IsDeadlock(err) && (!database.IsLockTimeout(err) || events == 1) {
 		return
 	}
 	if period := w.turns.deadlocked(time.Now()); period > 0 {
-		w.Logger.Warn("batches have deadlocked, so segments take turns for a while", "period", period)
+		w.Logger.Warn("batches have deadlocked or timed out on a lock, so segments take turns for a while", "period", period)
 	}
 }
 

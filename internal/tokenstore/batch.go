@@ -12,15 +12,18 @@ import (
 
 // Writer queues, in a batch's pipeline, all that the batch changes in this package's tables.
 type Writer struct {
-	turn, lock, retrying, move, fail, park, unpark, refuse, settle *database.Statement
+	turn, lock, impatient, retrying, move, fail, park, unpark, refuse, settle *database.Statement
 }
 
 // NewWriter returns the statements for db's schema.
 func NewWriter(db *database.DB) *Writer {
 	statement := func(sql string) *database.Statement { return database.NewStatement(db.SQL(sql), nil, nil) }
 	return &Writer{
-		turn:     statement(fmt.Sprintf(`SELECT pg_advisory_xact_lock(%d, $1::int)`, db.LockKey(database.LockTurn))),
-		lock:     statement(`SELECT processord.lock_token($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`),
+		turn: statement(fmt.Sprintf(`SELECT pg_advisory_xact_lock(%d, $1::int)`, db.LockKey(database.LockTurn))),
+		lock: statement(`SELECT processord.lock_token($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`),
+		impatient: statement(`
+			SELECT set_config('lock_timeout', greatest($1::int / 2, 1)::text, true)
+			WHERE $1::int * interval '1 ms' < 2 * current_setting('deadlock_timeout')::interval`),
 		retrying: statement(`SELECT processord.assert_retrying($1, $2)`),
 		move: statement(`
 			UPDATE processord.tokens SET position = greatest(position, $3), handled = handled + $4
@@ -67,6 +70,11 @@ func (w *Writer) Lock(p *database.Pipeline, f Fence, timeout time.Duration) {
 		database.Int(f.From), database.Int(f.Below),
 		database.Int(f.Anchor.Stream), database.Int(f.Anchor.Position), f.Anchor.LoggedAt.UTC().AppendFormat(nil, time.RFC3339Nano),
 		database.Int(min(max(timeout.Milliseconds(), 1), longest)), database.Int(f.Handled))
+	// Postgres looks for a deadlock only after deadlock_timeout. A timeout that came first
+	// would blame an event for it, so under a short one a wait for a lock ends sooner still.
+	if timeout < time.Minute {
+		p.Queue(w.impatient, database.Int(timeout.Milliseconds()))
+	}
 	if f.Letter != 0 {
 		p.Queue(w.retrying, database.Int(f.Processor), database.Int(f.Letter))
 	}

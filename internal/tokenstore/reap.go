@@ -77,16 +77,24 @@ func EndOrphans(ctx context.Context, db *database.DB, c *database.Conn) error {
 // is no member. only, if not nil, narrows the sessions. The subquery is materialised so
 // that the function cannot run before the conditions.
 func terminate(ctx context.Context, c *database.Conn, key int32, mode string, only []int32) error {
-	_, err := c.Exec(ctx, `
+	const orphans = `
 		WITH orphans AS MATERIALIZED (
 			SELECT DISTINCT pid FROM pg_locks
 			WHERE locktype = 'advisory' AND granted AND mode = $3 AND objsubid = 2 AND classid::bigint = $1 AND pid <> pg_backend_pid()
 			  AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
 			  AND objid::bigint NOT IN (SELECT session FROM processord.nodes)
 			  AND ($2::int[] IS NULL OR objid::bigint = ANY ($2))
-		)
-		SELECT pg_terminate_backend(pid) FROM orphans`, int64(key), only, mode)
-	if database.Code(err) == "42501" {
+		)`
+	const denied = "42501"
+	_, err := c.Exec(ctx, orphans+` SELECT pg_terminate_backend(pid) FROM orphans`, int64(key), only, mode)
+	if database.Code(err) == denied {
+		// One refusal ends the whole statement. And Postgres weighs the caller's current role against
+		// the other's login, so after SET ROLE even the same login is refused.
+		_, err = c.Exec(ctx, orphans+`
+			SELECT pg_terminate_backend(pid) FROM orphans JOIN pg_stat_activity USING (pid), set_config('role', 'none', true)
+			WHERE usename = session_user`, int64(key), only, mode)
+	}
+	if database.Code(err) == denied {
 		// Another role's backend is out of reach, and ends when its node wakes or its socket times out.
 		return nil
 	}

@@ -25,6 +25,9 @@ type Action struct {
 	// Outside is true if the effects are outside the database. Each then gets a nil
 	// Tx, and whatever earlier handlers queued has succeeded before it is called.
 	Outside bool
+	// Interactive is true if the action waits for the transaction's answers. What is queued
+	// is then sent before its time begins, since that may have to wait for the token or a turn.
+	Interactive bool
 	// Ignores holds fields that the action never reads. Unless it is empty, the action
 	// reads nothing but the fields of the event's document: not its Body, Identity or Number.
 	Ignores expr.Fields

@@ -90,7 +90,7 @@ func (proc *Processor) action(h *Handler) handlers.Action {
 	}
 	if h.Batch {
 		// A command is sent or held back by whether its cause is a replay, so one call must not have both kinds.
-		return handlers.Action{Batch: func(ctx context.Context, tx *handlers.Tx, events []*event.Event) (err error) {
+		return handlers.Action{Interactive: true, Batch: func(ctx context.Context, tx *handlers.Tx, events []*event.Event) (err error) {
 			for err == nil && len(events) > 0 {
 				n := 1
 				for n < len(events) && events[n].Replay == events[0].Replay {
@@ -101,7 +101,7 @@ func (proc *Processor) action(h *Handler) handlers.Action {
 			return err
 		}}
 	}
-	return handlers.Action{Each: func(ctx context.Context, tx *handlers.Tx, e *event.Event) error {
+	return handlers.Action{Interactive: true, Each: func(ctx context.Context, tx *handlers.Tx, e *event.Event) error {
 		return batch(ctx, tx, []*event.Event{e})
 	}}
 }

@@ -27,7 +27,7 @@ func (w *worker) transact(ctx context.Context, tx *handlers.Tx, tasks []task, l 
 			return nil, w.blame(p, mark, err)
 		}
 		tasks = w.batch.tasks
-		if mark, err := w.callBatches(dog, tx); err != nil {
+		if mark, err := w.callBatches(ctx, dog, tx); err != nil {
 			return nil, w.blame(p, mark, err)
 		}
 		if mark, err := beforeCommit(dog, tx); err != nil {
@@ -52,6 +52,9 @@ func (w *worker) callEach(ctx context.Context, dog *watchdog, tx *handlers.Tx, t
 			switch {
 			case c.handler.Each == nil:
 			case !c.handler.Outside:
+				if err := makeWay(ctx, tx, c.handler); err != nil {
+					return ownMark, err
+				}
 				tx.Mark(mark)
 				err = dog.stop(c.handler.Each(dog.start(), tx, c.event))
 			case n >= w.delivered[t.Position]:
@@ -79,7 +82,7 @@ func (w *worker) callEach(ctx context.Context, dog *watchdog, tx *handlers.Tx, t
 	return ownMark, nil
 }
 
-func (w *worker) callBatches(dog *watchdog, tx *handlers.Tx) (mark int, err error) {
+func (w *worker) callBatches(ctx context.Context, dog *watchdog, tx *handlers.Tx) (mark int, err error) {
 	for i := range w.def.Handlers {
 		h := &w.def.Handlers[i]
 		if h.Batch == nil {
@@ -92,6 +95,9 @@ func (w *worker) callBatches(dog *watchdog, tx *handlers.Tx) (mark int, err erro
 			}
 		}
 		if mark = len(w.batch.calls) + i; len(events) > 0 {
+			if err := makeWay(ctx, tx, h); err != nil {
+				return ownMark, err
+			}
 			tx.Mark(mark)
 			if err := dog.stop(h.Batch(dog.start(), tx, events)); err != nil {
 				return mark, err
@@ -99,6 +105,14 @@ func (w *worker) callBatches(dog *watchdog, tx *handlers.Tx) (mark int, err erro
 		}
 	}
 	return ownMark, nil
+}
+
+// makeWay sends what is queued if the handler would otherwise wait for that in its own time.
+func makeWay(ctx context.Context, tx *handlers.Tx, h *handlers.Handler) error {
+	if !h.Interactive {
+		return nil
+	}
+	return tx.Flush(ctx)
 }
 
 // blame returns a *fault if err is that of an event or a handler. mark is the step

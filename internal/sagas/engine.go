@@ -54,7 +54,7 @@ func (g *engine) Attach(n *node.Node, def *processor.Definition) {
 		if step := &g.Steps[i]; step.Deadline == "" {
 			each := func(ctx context.Context, tx *handlers.Tx, e *event.Event) error { return g.handle(ctx, tx, step, e) }
 			def.Handlers = append(def.Handlers,
-				handlers.Handler{Label: processor.Label(i, step.Label(), "saga"), Types: []string{step.Type}, Action: handlers.Action{Each: each}})
+				handlers.Handler{Label: processor.Label(i, step.Label(), "saga"), Types: []string{step.Type}, Action: handlers.Action{Interactive: true, Each: each}})
 		}
 	}
 }

@@ -79,15 +79,28 @@ type page struct {
 	size     int
 }
 
-// load downloads a page. It returns nil if that is still the given version.
+// load downloads a page as it is now. It returns nil if that is still the given version.
+// A cache may reuse a page even without the producer's leave (RFC 9111 §4.2.2), and
+// entries would fall between a current page and an old copy of its neighbour.
 func (s *Source) load(ctx context.Context, address string, known version) (*page, error) {
+	return s.download(ctx, feedhttp.Request{URL: address, Revalidate: true}, known)
+}
+
+// loadArchive downloads a page behind prev-archive. That does not change, so a cache's copy will do.
+func (s *Source) loadArchive(ctx context.Context, address string) (*page, error) {
+	return s.download(ctx, feedhttp.Request{URL: address}, version{})
+}
+
+func (s *Source) download(ctx context.Context, request feedhttp.Request, known version) (*page, error) {
+	address, conditional := request.URL, request
 	if known.address != address {
 		known = version{}
 	}
-	response, err := s.get(ctx, feedhttp.Request{URL: address, ETag: known.etag})
+	conditional.ETag = known.etag
+	response, err := s.get(ctx, conditional)
 	if err == nil && response.NotModified && response.URL != known.location {
 		// The redirect now leads to another page, for which the same tag means nothing.
-		response, err = s.get(ctx, feedhttp.Request{URL: address})
+		response, err = s.get(ctx, request)
 	}
 	if err != nil || response.NotModified {
 		return nil, err

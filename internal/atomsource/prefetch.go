@@ -38,7 +38,8 @@ type guess struct {
 func (r *reader) loadAhead(ctx context.Context, w *walk) (*page, error) {
 	a := &w.ahead
 	g := a.confirm(w.Next)
-	if cmp.Or(w.Turn, w.Older) == paging.PrevArchive {
+	archived := cmp.Or(w.Turn, w.Older) == paging.PrevArchive
+	if archived {
 		a.fill(ctx, r.Source, r.window(w))
 	}
 	p := a.surveyed[w.Next]
@@ -49,7 +50,9 @@ func (r *reader) loadAhead(ctx context.Context, w *walk) (*page, error) {
 		a.ended = a.ended || feedhttp.IsBusy(g.err)
 	}
 	var err error
-	if p == nil {
+	if p == nil && archived {
+		p, err = r.loadArchive(ctx, w.Next)
+	} else if p == nil {
 		p, err = r.load(ctx, w.Next, version{})
 	}
 	if err == nil {
@@ -99,7 +102,7 @@ func (a *prefetcher) fill(ctx context.Context, s *Source, window int) {
 		a.running.Go(func() {
 			defer close(g.done)
 			defer cancel()
-			g.page, g.err = s.load(ctx, address, version{})
+			g.page, g.err = s.loadArchive(ctx, address)
 		})
 	}
 }

@@ -38,6 +38,8 @@ type Request struct {
 	ETag string
 	// Accept is empty for a page of the feed.
 	Accept string
+	// Revalidate asks the caches on the way to check with the producer first.
+	Revalidate bool
 }
 
 // Response is a complete, successful answer.
@@ -144,6 +146,9 @@ func (c *Client) get(ctx context.Context, req Request) (*Response, error) {
 	}
 	if req.ETag != "" {
 		request.Header.Set("If-None-Match", req.ETag)
+	}
+	if req.Revalidate && !c.transport.credentials.sets("Cache-Control") {
+		request.Header.Set("Cache-Control", "no-cache")
 	}
 	request.Header.Set("Accept-Encoding", "gzip")
 	answer, err := c.HTTPClient().Do(request)

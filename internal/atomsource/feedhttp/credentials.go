@@ -90,6 +90,16 @@ func (c *credentials) apply(req *http.Request) (*session, error) {
 	return s, nil
 }
 
+// sets reports whether atom.headers has a header, given by its canonical name.
+func (c *credentials) sets(header string) bool {
+	for name := range c.headers {
+		if http.CanonicalHeaderKey(name) == header {
+			return true
+		}
+	}
+	return false
+}
+
 // renew drops a session that was denied, and reports whether a new one could fare
 // any better.
 func (c *credentials) renew(denied *session) bool {

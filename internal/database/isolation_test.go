@@ -13,9 +13,11 @@ import (
 func TestLoneStatementFollowsAnothersCommitWhateverTheDefaultIsolation(t *testing.T) {
 	t.Parallel()
 	ctx, db := t.Context(), withNumbers(t, smallest(pgtest.URL(t)))
-	must(t, execute(ctx, db.Work, "INSERT INTO numbers VALUES (0); SET default_transaction_isolation = serializable"))
+	name := value(t, db.Work, "current_database()")
+	must(t, execute(ctx, db.Work, "INSERT INTO numbers VALUES (0); ALTER DATABASE "+name+" SET default_transaction_isolation = serializable"))
+	db.Discard()
 	const add = "UPDATE numbers SET n = n + $1 RETURNING n"
-	for name, run := range map[string]func(*Conn) error{
+	for method, run := range map[string]func(*Conn) error{
 		"Exec": func(c *Conn) error {
 			_, err := c.Exec(ctx, add, 1)
 			return err
@@ -36,7 +38,7 @@ func TestLoneStatementFollowsAnothersCommitWhateverTheDefaultIsolation(t *testin
 			return err
 		})
 		if err := errors.Join(err, second.Wait()); err != nil {
-			t.Errorf("%s: %v", name, err)
+			t.Errorf("%s: %v", method, err)
 		}
 	}
 	expectNumbers(t, db, "33")

@@ -30,13 +30,13 @@ type T interface {
 
 // Command is a command that a saga has sent.
 type Command struct {
-	// Stream and ID name the aggregate.
-	Stream, ID string
-	Command    any
+	// Stream is that of the aggregate's Definition, and Aggregate its id.
+	Stream, Aggregate string
+	Command           any
 }
 
 func (c Command) describe() string {
-	return fmt.Sprintf("%T%+v to %s %s", c.Command, reflect.Indirect(reflect.ValueOf(c.Command)), c.Stream, c.ID)
+	return fmt.Sprintf("%T%+v to %s %s", c.Command, reflect.Indirect(reflect.ValueOf(c.Command)), c.Stream, c.Aggregate)
 }
 
 // Fixture is a saga and its clock. Its methods return it, so that a test reads as one chain.

@@ -26,7 +26,7 @@ func TestTheCookTakesOneTicketAtATime(t *testing.T) {
 }
 
 func toCook(command any) sagatest.Command {
-	return sagatest.Command{Stream: "cooks", ID: theCook, Command: command}
+	return sagatest.Command{Stream: "cooks", Aggregate: theCook, Command: command}
 }
 
 func TestAnOrderIsCookedDequeuedAndAnnounced(t *testing.T) {
@@ -36,7 +36,7 @@ func TestAnOrderIsCookedDequeuedAndAnnounced(t *testing.T) {
 		WhenTimePasses(time.Minute).ThenSent().
 		WhenTimePasses(time.Minute).ThenSent(toCook(finish{Ticket: 1})).
 		When(finished{Ticket: 1}).
-		ThenSent(sagatest.Command{Stream: "queues", ID: theQueue, Command: dequeue{Order: "a"}}).
+		ThenSent(sagatest.Command{Stream: "queues", Aggregate: theQueue, Command: dequeue{Order: "a"}}).
 		ThenPublished("kitchen", processord.Message{Aggregate: "a", Payload: prepared{Items: items}}).
 		ThenActive(0)
 }

@@ -7,12 +7,9 @@ TOOLS := bin/tools
 PROTO_TOOLS := $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 
 BASELINES := internal/compat/testdata
-# All that another module can import, the examples aside.
-PUBLIC = $(shell go list ./... | cut -d/ -f3- | grep -Ev '^processord/(internal|cmd|examples|bench)(/|$$)')
-OWNER := github.com/processord
 
 .PHONY: help build dist test e2e race fuzz campaign microbench bench lint lint-proto generate check-generated
-.PHONY: check-proto-api check-go-api baselines
+.PHONY: check-proto-api baselines
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -69,21 +66,9 @@ check-generated: $(PROTO_TOOLS) ## Fail if the generated Go is out of date
 check-proto-api: $(TOOLS)/buf ## Fail if the control API breaks with its baseline
 	$(TOOLS)/buf breaking --against $(BASELINES)/control.binpb
 
-# apidiff exits with 0 whatever it finds. It goes by the baselines, so a package that is gone fails too.
-check-go-api: $(TOOLS)/apidiff ## Fail if the Go API breaks with its baseline
-	@status=0; for baseline in $(BASELINES)/go/*.api; do \
-		pkg=$(OWNER)/$$(basename $$baseline .api | tr + /); \
-		broken=$$($(TOOLS)/apidiff -incompatible $$baseline $$pkg) && [ -z "$$broken" ] || \
-		{ printf '%s breaks with its baseline:\n%s\n' $$pkg "$$broken" >&2; status=1; }; \
-	done; exit $$status
-
-baselines: $(TOOLS)/buf $(TOOLS)/apidiff ## Take today's APIs and names as those that must be kept
+baselines: $(TOOLS)/buf ## Take today's APIs and names as those that must be kept
 	$(TOOLS)/buf build --exclude-source-info -o $(BASELINES)/control.binpb
-	rm -rf $(BASELINES)/go && mkdir $(BASELINES)/go
-	set -e; for pkg in $(PUBLIC); do \
-		CGO_ENABLED=0 GOFLAGS=-trimpath $(TOOLS)/apidiff -w $(BASELINES)/go/$$(echo $$pkg | tr / +).api $(OWNER)/$$pkg; \
-	done
-	go test ./internal/compat -run TestNoNameThatScriptsUseIsRemoved -write-names
+	go test ./internal/compat -run 'NoNameThatScriptsUse|NothingInTheGoAPI' -write-names -write-go-api
 
 # Each tool is pinned by a module under tools/, so that its dependencies reach
 # neither the product's go.mod nor one another.
@@ -96,7 +81,4 @@ $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc: tools/proto/go.mod
 	$(install-tools)
 
 $(TOOLS)/golangci-lint: tools/golangci-lint/go.mod
-	$(install-tools)
-
-$(TOOLS)/apidiff: tools/apidiff/go.mod
 	$(install-tools)

@@ -174,11 +174,22 @@ func fillPayload(e *event.Event, response *feedhttp.Response, labelled bool) err
 	switch media := payload.MediaType(label); {
 	case labelled && (media == "" || media == "application/octet-stream"):
 		label = e.ContentType
-	case !labelled:
+	case !labelled || !refines(e.ContentType, label):
+		// What the entry announces is only advice (RFC 4287 §4.1.3.2).
 		e.ContentType = label
 	}
 	payload.Decode(response.Body, label).Fill(e)
 	return nil
+}
+
+// refines reports whether the announced type is the served one, or a kind of that JSON or XML.
+func refines(announced, served string) bool {
+	switch name := payload.MediaType(served); name {
+	case "application/json", "application/xml", "text/xml":
+		return payload.KindOf(announced) == payload.KindOf(served)
+	default:
+		return payload.MediaType(announced) == name
+	}
 }
 
 // withFetchError returns a copy of an event's metadata that says why it has no payload.

@@ -95,6 +95,26 @@ func TestLinkedPayloads(t *testing.T) {
 		c.start().gets(p.published())
 	})
 
+	scene(t, log, "have the type that their server gives, unless the entry refines it", func(t *testing.T, p *producer, c *consumer) {
+		const announced = "application/vnd.paid+json"
+		served := []string{"application/json", "application/octet-stream", "application/vnd.paid.v2+json", "text/plain"}
+		linkPayloads(t, p, c, func(w http.ResponseWriter, n int) bool {
+			w.Header().Set("Content-Type", served[n-1])
+			fmt.Fprint(w, record{n: n}.json())
+			return true
+		})
+		generic := p.entry
+		p.entry = func(r record) string { return strings.Replace(generic(r), "application/json", announced, 1) }
+		p.publish(len(served))
+		c.start().gets(p.published())
+		want := []string{announced, announced, served[2], served[3]}
+		for i, e := range c.events() {
+			if e.ContentType != want[i] {
+				t.Errorf("served as %s, the payload has the content type %s", served[i], e.ContentType)
+			}
+		}
+	})
+
 	scene(t, log, "are not taken from a login page", func(_ *testing.T, p *producer, c *consumer) {
 		linkPayloads(t, p, c, func(w http.ResponseWriter, _ int) bool { fmt.Fprint(w, "<html><body>Sign in"); return true })
 		p.publish(1)

@@ -65,6 +65,16 @@ func (p *parser) author(name *string) error {
 	})
 }
 
+// sourceAuthor reads an atom:source, of which nothing else applies to the entry.
+func (p *parser) sourceAuthor(name *string) error {
+	return p.children(func() error {
+		if space := p.scan.Space(); string(p.scan.Name()) == "author" && (space == Namespace || space == "") {
+			return p.author(name)
+		}
+		return p.scan.Skip()
+	})
+}
+
 func (p *parser) date(field *time.Time, e *Entry) error {
 	text, err := p.text()
 	e.setTime(field, text)

@@ -15,8 +15,6 @@ type Page struct {
 	GeneratorURI string
 	// Archive is true if the page is marked fh:archive: it will not change.
 	Archive bool
-	// Complete is true if the page is marked fh:complete: it is the whole feed.
-	Complete bool
 	// Lone is true if the document is a single entry, and so no page of a feed.
 	Lone  bool
 	Links Links

@@ -2,6 +2,7 @@ package atom
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -38,6 +39,8 @@ type parser struct {
 	scan   *xmlscan.Scanner
 	page   Page
 	budget budget
+	// feedAuthor is the author of the entries that name none (RFC 4287 §4.2.1).
+	feedAuthor string
 	// buf is reused for the text of each element.
 	buf []byte
 	// contentBuf is reused for the text of each atom:content.
@@ -104,9 +107,8 @@ func (p *parser) feed(base baseURL) error {
 		case string(name) == "entry" && p.scan.Declared(string(p.scan.Prefix())) == "":
 			// Passed over as foreign, these would make the page look empty.
 			return fmt.Errorf("line %d: the prefix of <%.60s:entry> is not declared", p.scan.Line(), space)
-		case space == HistoryNamespace:
-			p.page.Archive = p.page.Archive || string(name) == "archive"
-			p.page.Complete = p.page.Complete || string(name) == "complete"
+		case space == HistoryNamespace && string(name) == "archive":
+			p.page.Archive = true
 		}
 		return p.scan.Skip()
 	})
@@ -124,6 +126,8 @@ func (p *parser) feedChild(base baseURL) error {
 		return p.firstText(&p.page.ID)
 	case "title":
 		return p.firstText(&p.page.Title)
+	case "author":
+		return p.author(&p.feedAuthor)
 	case "generator":
 		p.page.GeneratorURI = string(p.attr("uri"))
 		return p.firstText(&p.page.Generator)
@@ -135,6 +139,8 @@ func (p *parser) feedChild(base baseURL) error {
 type draft struct {
 	Entry
 	content content
+	// sourceAuthor is that of the feed from which the entry was copied.
+	sourceAuthor string
 	// started is true once a child has been read into the draft.
 	started bool
 }
@@ -162,6 +168,11 @@ func (p *parser) entry(base baseURL) error {
 	if err != nil {
 		return err
 	}
+	if d.Author == "" {
+		d.Author = cmp.Or(d.sourceAuthor, p.feedAuthor)
+		// The metadata of each event gets a copy.
+		p.budget.spend(len(d.Author))
+	}
 	d.Extension = extension
 	d.Content = d.content.decode(d.ContentType, extension)
 	p.add(&d.Entry)
@@ -186,6 +197,8 @@ func (p *parser) entryChild(d *draft, base baseURL) error {
 		return p.date(&d.Published, &d.Entry)
 	case "author":
 		return p.author(&d.Author)
+	case "source":
+		return p.sourceAuthor(&d.sourceAuthor)
 	case "link":
 		return p.link(&d.Links, base)
 	case "category":

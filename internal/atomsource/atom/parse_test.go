@@ -3,6 +3,7 @@ package atom_test
 import (
 	"bytes"
 	"reflect"
+	"strings"
 	"testing"
 	"time"
 
@@ -66,7 +67,7 @@ func TestAPageYieldsItsFieldsAndEvents(t *testing.T) {
 	page := parse(t, fullPage)
 	equal(t, "feed", []string{page.ID, page.Title, page.Generator, page.GeneratorURI, page.Links.Href("prev-archive")},
 		[]string{"urn:orders", "Orders", "Shop", "https://shop.test/", "https://shop.test/feeds/orders/6"})
-	equal(t, "archive, complete", []bool{page.Archive, page.Complete}, []bool{true, false})
+	equal(t, "archive", page.Archive, true)
 	var events []string
 	for _, entry := range page.Entries {
 		e := entry.Event(readAt)
@@ -117,6 +118,19 @@ func TestAnEntryWithoutAnIDIsKeptForTheCallerToRefuse(t *testing.T) {
 	t.Parallel()
 	e := eventOf(t, `<id> </id><source><id>urn:other</id></source><title>Paid</title>`)
 	equal(t, "id and type", []string{e.ID, e.Type}, []string{"", "Paid"})
+}
+
+func TestTheAuthorIsTheEntrysOrItsSourcesOrTheFeeds(t *testing.T) {
+	t.Parallel()
+	author := func(name string) string { return "<author><name>" + name + "</name></author>" }
+	source := "<source>" + author("Source") + "</source>"
+	for children, want := range map[string]string{source + author("Own"): "Own", source: "Source", "<source/>": "Feed"} {
+		equal(t, children, parse(t, feed(author("Feed")+"<entry>"+children+"</entry>")).Entries[0].Author, want)
+	}
+	inflated := feed(author(strings.Repeat("x", 1<<20)) + strings.Repeat("<entry/>", 100))
+	if _, err := atom.Parse([]byte(inflated), atom.Options{}); err == nil {
+		t.Error("a page whose author would take a hundred times its size was accepted")
+	}
 }
 
 func TestTheTypeIsTheCategoryOrTheLabelOrTheTitle(t *testing.T) {

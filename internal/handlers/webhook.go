@@ -7,10 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
@@ -108,10 +110,13 @@ func (w *webhook) post(ctx context.Context, _ *Tx, e *event.Event) error {
 	}
 	id := request.Header.Get(idempotencyHeader)
 	number := w.silent.number(id)
-	response, err := w.client.Do(request)
+	// A receiver that was never reached has not hung on this event.
+	var reached atomic.Bool
+	trace := &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { reached.Store(true) }}
+	response, err := w.client.Do(request.WithContext(httptrace.WithClientTrace(ctx, trace)))
 	if err != nil {
 		verdict := Unavailable
-		if ctx.Err() != nil {
+		if ctx.Err() != nil && reached.Load() {
 			verdict = w.silent.timeOut(id, number)
 		}
 		return &Error{Err: w.words.unreachable(ctx, err), Verdict: verdict}
@@ -126,7 +131,11 @@ func (w *webhook) post(ctx context.Context, _ *Tx, e *event.Event) error {
 	if response.StatusCode == http.StatusTooManyRequests || response.StatusCode == http.StatusServiceUnavailable {
 		w.quietFor(after)
 	}
-	return &Error{Err: w.words.refused(response, text), Verdict: VerdictOfStatus(response.StatusCode), After: after}
+	verdict := VerdictOfStatus(response.StatusCode)
+	if verdict == ByPolicy {
+		w.silent.answer(id, number)
+	}
+	return &Error{Err: w.words.refused(response, text), Verdict: verdict, After: after}
 }
 
 // quietFor makes the pause last at least d from now, and returns what is left of it.

@@ -160,44 +160,51 @@ func TestWebhookTellsTheEventsFaultFromTheReceivers(t *testing.T) {
 	wantVerdict(t, broken.Each(t.Context(), nil, outgoing(1)), handlers.ByPolicy, "webhook.body")
 }
 
-func TestWebhookReceiverThatHangsUpOrHangsIsUnavailable(t *testing.T) {
+func TestWebhookReceiverThatHangsUpOrIsNotReachedInTimeIsUnavailable(t *testing.T) {
 	t.Parallel()
-	server := receiver(t, func(_ http.ResponseWriter, r *http.Request) {
-		if _, _ = io.Copy(io.Discard, r.Body); r.URL.Path == "/hang" {
-			<-r.Context().Done()
-		}
-		panic(http.ErrAbortHandler)
-	})
-	wantVerdict(t, webhookAction(t, config.Webhook{URL: server.URL}).Each(t.Context(), nil, outgoing(1)), handlers.Unavailable, server.URL)
-	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
-	defer cancel()
-	wantVerdict(t, webhookAction(t, config.Webhook{URL: server.URL + "/hang"}).Each(ctx, nil, outgoing(1)), handlers.Unavailable, "timeout")
-}
-
-func TestWebhookTimeoutIsTheEventsFaultOnlyWhileLaterEventsAreTaken(t *testing.T) {
-	t.Parallel()
-	action := webhookAction(t, config.Webhook{URL: receiver(t, func(http.ResponseWriter, *http.Request) {}).URL})
+	server := receiver(t, func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
+	action := webhookAction(t, config.Webhook{URL: server.URL})
+	wantVerdict(t, action.Each(t.Context(), nil, outgoing(1)), handlers.Unavailable, server.URL)
 	expired, cancel := context.WithCancel(t.Context())
 	cancel()
+	wantVerdict(t, action.Each(expired, nil, outgoing(1)), handlers.Unavailable, "timeout")
+}
+
+func TestWebhookTimeoutIsTheEventsFaultUntilTwoEventsInARowGoUnanswered(t *testing.T) {
+	t.Parallel()
+	steps := make(chan http.HandlerFunc, 1)
+	action := webhookAction(t, config.Webhook{URL: receiver(t, func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		(<-steps)(w, r)
+	}).URL})
 	timesOut := func(n int, want handlers.Verdict) {
 		t.Helper()
-		wantVerdict(t, action.Each(expired, nil, outgoing(n)), want, "timeout")
+		ctx, expire := context.WithCancel(t.Context())
+		defer expire()
+		steps <- func(_ http.ResponseWriter, r *http.Request) { expire(); <-r.Context().Done() }
+		wantVerdict(t, action.Each(ctx, nil, outgoing(n)), want, "timeout")
 	}
-	isTaken := func(n int) {
+	gets := func(n, code int) {
 		t.Helper()
-		if err := action.Each(t.Context(), nil, outgoing(n)); err != nil {
-			t.Fatal(err)
+		steps <- func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(code) }
+		if err := action.Each(t.Context(), nil, outgoing(n)); (err == nil) != (code == http.StatusOK) {
+			t.Fatalf("the answer %d gave %v", code, err)
 		}
 	}
-	isTaken(1)
-	timesOut(2, handlers.Unavailable)
-	isTaken(3)
-	timesOut(2, handlers.ByPolicy)
-	timesOut(2, handlers.ByPolicy)
+	timesOut(1, handlers.ByPolicy)
+	timesOut(1, handlers.ByPolicy)
+	gets(2, http.StatusOK)
+	timesOut(3, handlers.ByPolicy)
+	timesOut(1, handlers.ByPolicy)
 
 	timesOut(4, handlers.Unavailable)
-	timesOut(2, handlers.Unavailable)
-	timesOut(4, handlers.Unavailable)
+	timesOut(3, handlers.Unavailable)
+	gets(5, http.StatusGatewayTimeout)
+	timesOut(1, handlers.Unavailable)
+
+	gets(6, http.StatusUnprocessableEntity)
+	timesOut(3, handlers.ByPolicy)
+	timesOut(4, handlers.ByPolicy)
 }
 
 func TestWebhookSucceedsOnAStatusWhoseBodyNeverEnds(t *testing.T) {

@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"encoding/json"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -264,4 +265,19 @@ func TestWebhookParksWhatIsRefusedWaitsForWhatIsDownAndRepeatsNeither(t *testing
 			}
 		})
 	}
+}
+
+func TestWebhookThatHangsOnTheOnlyEventParksItButNotTheBacklog(t *testing.T) {
+	w := newWorld(t)
+	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		<-r.Context().Done()
+	}))
+	t.Cleanup(server.Close)
+	w.start("a", file{p: keys{"handlers": `[{webhook: {url: "` + server.URL + `"}}]`, "on_error": "dead-letter", "timeout": "200ms"}})
+	w.publish(1)
+	w.eventually("the event is parked", func() bool { return w.processor().GetDeadLetters() == 1 })
+	w.publish(5)
+	w.awaitError("is waiting", "no answer")
+	w.expectLetters("no answer within the processor's timeout", 1)
 }

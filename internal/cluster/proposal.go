@@ -89,7 +89,7 @@ func (s *State) Judge(ctx context.Context, c *database.Conn, p *tokenstore.Proce
 func (s *State) missedEvents(ctx context.Context, c *database.Conn, p *tokenstore.Processor, f tokenstore.Fingerprint) (string, int64, error) {
 	_, highest := p.Span()
 	for _, added := range s.StreamsNamed(f.Beyond(p.Fingerprint)) {
-		beyond, err := eventlog.CountBeyond(ctx, c, []eventlog.Stream{added.Stream}, p.FormerStreams[added.Name], highest)
+		beyond, err := eventlog.CountBeyond(ctx, c, []eventlog.Stream{added.Stream}, p.FormerStreams[added.Name].Position, highest)
 		if err != nil {
 			return "", 0, err
 		}

@@ -115,3 +115,82 @@ func TestAddedStreamsEarlierEventsAreNeitherLostNorAReplay(t *testing.T) {
 	w.expectExact()
 	w.expect(replayed, span(11, 20))
 }
+
+var withoutRefunds = file{streams: withRefunds.streams}
+
+// redeploy replaces the only node.
+func (w *world) redeploy(id string, f file) {
+	w.Helper()
+	w.members[0].stop()
+	w.start(id, f)
+}
+
+// fillBoth puts the events 1 to 10 into refunds, and after them 11 to 20 into payments.
+func (w *world) fillBoth() {
+	w.Helper()
+	for i, stream := range []string{"refunds", "payments"} {
+		w.must(w.publishTo(stream, 10))
+		w.eventually("the events are in the log", func() bool { return len(w.numbers(`SELECT position FROM processord.events`)) == 10*(i+1) })
+	}
+}
+
+func TestStreamThatAReplayHasLeftOutDoesNotComeBackInSilence(t *testing.T) {
+	w := newWorld(t)
+	w.start("first", withRefunds)
+	w.fillBoth()
+	w.wait()
+	w.redeploy("second", withoutRefunds)
+	w.awaitShares("second:4")
+	w.reset("start")
+	w.expectSeen(span(11, 20))
+	w.redeploy("third", withRefunds)
+	w.awaitError("adds stream refunds, of which 10 events")
+	w.reset("start")
+	w.expectExact()
+	w.expect(replayed, span(1, 20))
+}
+
+func TestStreamThatIsDroppedInAReplayComesBackAsAReplayOnlyIfItWasHandled(t *testing.T) {
+	for name, c := range map[string]struct {
+		first    file
+		replayed []int
+	}{"handled": {withRefunds, span(1, 20)}, "never handled": {withoutRefunds, span(11, 20)}} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			w.start("first", c.first)
+			w.fillBoth()
+			w.wait()
+			w.ok(w.Pause(w.ctx, &pb.PauseRequest{Processor: "p"}))
+			w.redeploy("second", withRefunds)
+			w.reset("start")
+			w.redeploy("third", withoutRefunds)
+			w.awaitShares("third:4")
+			w.ok(w.Resume(w.ctx, &pb.ResumeRequest{Processor: "p"}))
+			w.wait()
+			w.redeploy("fourth", withRefunds)
+			w.awaitError("adds stream refunds, of which 10 events")
+			w.reset("start")
+			w.expectExact()
+			w.expect(replayed, c.replayed)
+		})
+	}
+}
+
+func TestResetThatBringsAStreamBackMustBeConfirmedIfItRepeatsAHandler(t *testing.T) {
+	w := newWorld(t)
+	w.start("first", withRefunds)
+	w.exec(`INSERT INTO poison VALUES (4)`)
+	w.fillBoth()
+	w.awaitStuck()
+	w.redeploy("second", withoutRefunds)
+	w.awaitShares("second:4")
+	w.exec(`DELETE FROM poison`)
+	w.wait()
+	w.redeploy("third", withRefunds)
+	w.awaitError("adds stream refunds")
+	w.refused(codes.FailedPrecondition, "up to 7 events of stream refunds", "a second time by handler 3 (sql)")(
+		w.Reset(w.ctx, &pb.ResetRequest{Processor: "p"}))
+	w.ok(w.Reset(w.ctx, &pb.ResetRequest{Processor: "p", Confirmed: true}))
+	w.expectSeen(span(1, 20))
+	w.expect(`SELECT DISTINCT seq FROM once ORDER BY seq`, span(1, 20))
+}

@@ -158,7 +158,7 @@ func (w *rewinding) checkLetters(ctx context.Context) error {
 
 // weigh counts the events and lists the risks.
 func (w *rewinding) weigh(ctx context.Context) error {
-	lowMark, highMark := w.marks()
+	lowMark, highMark := w.p.Marks()
 	beyond, err := eventlog.CountBeyond(ctx, w.Conn, w.streams.Streams(), w.plan.From-1, 0,
 		max(lowMark, w.plan.From-1), max(highMark, w.plan.From-1))
 	if err != nil {
@@ -179,6 +179,26 @@ func (w *rewinding) weigh(ctx context.Context) error {
 	if repeats := beyond[2].Count - beyond[3].Count; w.newKey() && repeats > 0 && len(w.plan.SittingOut) > 0 {
 		w.risk("under the new sequencing key, up to %d events will be handled a second time by %s", repeats, strings.Join(w.plan.SittingOut, ", "))
 	}
+	return w.weighFormerStreams(ctx)
+}
+
+// weighFormerStreams finds streams that come back. Of the events between their marks, nothing says which were handled.
+func (w *rewinding) weighFormerStreams(ctx context.Context) error {
+	for _, stream := range w.streams {
+		former, ok := w.p.FormerStreams[stream.Name]
+		if !ok || len(w.plan.SittingOut) == 0 {
+			continue
+		}
+		beyond, err := eventlog.CountBeyond(ctx, w.Conn, []eventlog.Stream{stream.Stream},
+			max(former.LowMark, w.plan.From-1), max(former.HighMark, w.plan.From-1))
+		if err != nil {
+			return err
+		}
+		if repeats := beyond[0].Count - beyond[1].Count; repeats > 0 {
+			w.risk("up to %d events of stream %s, which was dropped while the tokens were not level, will be handled a second time by %s",
+				repeats, stream.Name, strings.Join(w.plan.SittingOut, ", "))
+		}
+	}
 	return nil
 }
 
@@ -186,23 +206,14 @@ func (w *rewinding) risk(format string, args ...any) {
 	w.plan.Risks = append(w.plan.Risks, fmt.Sprintf(format, args...))
 }
 
-func (w *rewinding) marks() (lowest, highest int64) {
-	lowest = w.p.Tokens[0].Furthest()
-	for _, t := range w.p.Tokens {
-		lowest, highest = min(lowest, t.Furthest()), max(highest, t.Furthest())
-	}
-	return lowest, highest
-}
-
 func (w *rewinding) apply(ctx context.Context) error {
 	if err := w.runHandlers(ctx); err != nil {
 		return err
 	}
-	passed, _ := w.p.Span()
-	if err := tokenstore.Rewind(ctx, w.Conn, w.p.ID, w.plan.From, passed); err != nil {
+	if err := tokenstore.Rewind(ctx, w.Conn, w.p, w.plan.From); err != nil {
 		return err
 	}
-	lowMark, _ := w.marks()
+	lowMark, _ := w.p.Marks()
 	newKey := w.newKey()
 	added := adopt(w.p, w.def.Fingerprint)
 	w.p.Start, w.p.ReplayFrom = "", w.plan.From-1
@@ -215,6 +226,11 @@ func (w *rewinding) apply(ctx context.Context) error {
 			t.Position = w.plan.From - 1
 		}
 		w.p.ReplayFrom = min(w.p.ReplayFrom, t.Position)
+	}
+	for name, former := range w.p.FormerStreams {
+		// on_reset has undone these events too, and the replay will not bring them.
+		former.Position = min(former.Position, w.plan.From-1)
+		w.p.FormerStreams[name] = former
 	}
 	reshape(w.p, false)
 	return w.owe(ctx, added)

@@ -112,8 +112,9 @@ func waitingPoint(pair ...tokenstore.Token) int64 {
 // adopt replaces the fingerprint, and returns the streams that it adds.
 func adopt(p *tokenstore.Processor, f tokenstore.Fingerprint) (added []string) {
 	lowest, _ := p.Span()
+	lowMark, highMark := p.Marks()
 	for _, stream := range p.Fingerprint.Beyond(f) {
-		p.FormerStreams[stream] = lowest
+		p.FormerStreams[stream] = tokenstore.FormerStream{Position: lowest, LowMark: lowMark, HighMark: highMark}
 	}
 	added, p.Fingerprint = f.Beyond(p.Fingerprint), f
 	for i := range p.Tokens {

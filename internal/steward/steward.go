@@ -154,7 +154,7 @@ func (c change) owe(ctx context.Context, added []string) error {
 		mark = max(mark, t.ReplayUntil)
 	}
 	for _, stream := range c.state.StreamsNamed(added) {
-		if err := tokenstore.Owe(ctx, c.Conn, c.p.ID, stream.ID, c.p.FormerStreams[stream.Name], mark); err != nil {
+		if err := tokenstore.Owe(ctx, c.Conn, c.p.ID, stream.ID, c.p.FormerStreams[stream.Name].LowMark, mark); err != nil {
 			return err
 		}
 		delete(c.p.FormerStreams, stream.Name)

@@ -22,8 +22,8 @@ type Processor struct {
 	Name        string
 	Fingerprint Fingerprint
 	AdoptedAt   time.Time
-	// FormerStreams holds, for each stream that it no longer reads, the position up to which it did.
-	FormerStreams map[string]int64
+	// FormerStreams holds the streams that it no longer reads.
+	FormerStreams map[string]FormerStream
 	// Start is config.FromEnd or config.FromTime until that is a position, and else empty.
 	Start     string
 	StartTime time.Time
@@ -33,6 +33,15 @@ type Processor struct {
 	ReplayFrom     int64
 	// Tokens are in the order of their ids.
 	Tokens []Token `db:"-"`
+}
+
+// FormerStream is how far a processor had come in a stream that it no longer reads.
+type FormerStream struct {
+	// Position is that up to which the projection has the stream's events. A reset lowers it.
+	Position int64 `json:"position"`
+	// LowMark and HighMark are the processor's Marks when it dropped the stream.
+	LowMark  int64 `json:"low_mark"`
+	HighMark int64 `json:"high_mark"`
 }
 
 // Clone returns a copy that can be changed and given to Save.
@@ -65,6 +74,15 @@ func (p *Processor) Span() (lowest, highest int64) {
 	lowest = p.Tokens[0].Position
 	for i := range p.Tokens {
 		lowest, highest = min(lowest, p.Tokens[i].Position), max(highest, p.Tokens[i].Position)
+	}
+	return lowest, highest
+}
+
+// Marks returns how far every segment has ever come, and how far any has.
+func (p *Processor) Marks() (lowest, highest int64) {
+	lowest = p.Tokens[0].Furthest()
+	for i := range p.Tokens {
+		lowest, highest = min(lowest, p.Tokens[i].Furthest()), max(highest, p.Tokens[i].Furthest())
 	}
 	return lowest, highest
 }

@@ -2,6 +2,8 @@ package tokenstore
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -10,15 +12,20 @@ import (
 )
 
 // Rewind clears the dead letters from a position on, which a reset will pass again.
-// Those that no handler has ever had become owed. passed is the slowest token's
-// position before the reset: nothing up to there is owed any more.
-func Rewind(ctx context.Context, c *database.Conn, processor int32, from, passed int64) error {
-	if _, err := c.Exec(ctx, `DELETE FROM processord.owed_events WHERE processor = $1 AND position <= $2`, processor, passed); err != nil {
+// Those that no handler has ever had become owed. Call it before p changes: nothing up
+// to its slowest token is owed any more, except in the streams that it does not read.
+func Rewind(ctx context.Context, c *database.Conn, p *Processor, from int64) error {
+	passed, _ := p.Span()
+	_, err := c.Exec(ctx, `
+		DELETE FROM processord.owed_events o WHERE processor = $1 AND position <= $2 AND NOT EXISTS (
+			SELECT FROM processord.streams s JOIN processord.log l ON l.stream = s.id
+			WHERE s.name = ANY ($3::text[]) AND l.position = o.position)`, p.ID, passed, slices.Collect(maps.Keys(p.FormerStreams)))
+	if err != nil {
 		return err
 	}
-	_, err := c.Exec(ctx, `
+	_, err = c.Exec(ctx, `
 		WITH cleared AS (DELETE FROM processord.dead_letters WHERE processor = $1 AND position >= $2 RETURNING position, replay)
-		INSERT INTO processord.owed_events SELECT $1, position FROM cleared WHERE NOT replay ON CONFLICT DO NOTHING`, processor, from)
+		INSERT INTO processord.owed_events SELECT $1, position FROM cleared WHERE NOT replay ON CONFLICT DO NOTHING`, p.ID, from)
 	return err
 }
 

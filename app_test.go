@@ -26,13 +26,14 @@ func TestMistakesAreReportedAtTheStartByName(t *testing.T) {
 	}
 	for _, p := range []*processord.Processor{
 		app.Processor("twice", on("payments")), app.Subscriber("twice", nil), app.Processor("lost", on("nowhere")),
-		app.Processor("blind", nil), app.Processor("configured", on("payments")), app.Processor("moved", on("receipts")),
+		app.Processor("blind", nil), app.Processor("configured", nil), app.Processor("moved", on("receipts")),
 		app.Processor("keyless", &processord.ProcessorOptions{Streams: payments, Sequencing: processord.ByKey[Paid]("", nil)}),
 		app.Subscriber("remote", &processord.SubscriberOptions{Streams: []string{"feed"}}),
 	} {
 		processord.Handle(p, addPayment, nil)
 	}
 	app.Processor("idle", on("payments"))
+	app.Processor("adorned", &processord.ProcessorOptions{Sequencing: processord.Sequential()})
 	odd := app.Processor("odd", on("payments"))
 	processord.Handle(odd, addPayment, &processord.HandlerOptions{Name: "same"})
 	processord.Handle(odd, addPayment, &processord.HandlerOptions{Name: "same"})
@@ -43,13 +44,15 @@ database: {url: "postgres://` + rig.FreeAddress() + `/none"}
 streams: {payments: {}, receipts: {}, feed: {atom: {url: "http://` + rig.FreeAddress() + `/"}}}
 processors:
   configured: {streams: [payments], handlers: [{sql: SELECT 1}]}
+  adorned: {streams: [payments], handlers: [{sql: SELECT 1}]}
   moved: {streams: [payments]}
   forgotten: {streams: [payments]}`})
 	for _, want := range []string{
 		"subscriber twice: the name is registered twice",
 		`processor lost: unknown stream "nowhere"`,
 		"processor blind: it reads no stream",
-		"processor configured: the configuration has a processor of the same name",
+		"processor configured: it has handlers in the configuration",
+		"processor adorned: it has handlers in the configuration",
 		"processor moved: it reads [receipts] in code and [payments] in the configuration",
 		"processor keyless: its sequencing key needs a name",
 		"subscriber remote: stream feed has a source",
@@ -63,6 +66,29 @@ processors:
 			t.Errorf("the error lacks %q:\n%v", want, err)
 		}
 	}
+}
+
+func TestARollingDeployMayAddAHandlerOrMoveAProcessorIntoCode(t *testing.T) {
+	t.Parallel()
+	db := apptest.New(t)
+	db.Rows(balancesTable)
+	db.Start(processord.New(), streams+`
+processors: {p: {streams: [payments], handlers: [{sql: "INSERT INTO balances VALUES (@payload.account, 7)"}]}}`)
+	db.Publish("payments", Paid{"sql", 1})
+	db.Wait("p")
+	for count := 1; count <= 2; count++ {
+		old, app := db.App, processord.New()
+		p := app.Processor("p", nil)
+		for range count {
+			processord.Handle(p, addPayment, nil)
+		}
+		db.Start(app, streams+"\nprocessors: {p: {streams: [payments]}}")
+		db.Await("SELECT count(DISTINCT owner) FROM processord.tokens WHERE session <> 0", "2")
+		db.Must(old.Stop(db.Context()))
+		db.Publish("payments", Paid{fmt.Sprint("go-", count), 1})
+		db.Wait("p")
+	}
+	db.Expect("TABLE balances ORDER BY 1", "go-1 1, go-2 2, sql 7")
 }
 
 func TestStartGivesUpWithItsContextAndSaysWhy(t *testing.T) {

@@ -141,7 +141,8 @@ func TestAHandlerMayUseSavepointsButNotKeepItsTransaction(t *testing.T) {
 	t.Parallel()
 	db, app := apptest.New(t), processord.New()
 	kept := make(chan func() error, 1)
-	processord.Handle(app.Processor("p", nil), func(ctx context.Context, tx pgx.Tx, e *processord.Event[Paid]) error {
+	p := app.Processor("p", &processord.ProcessorOptions{Streams: payments, Setup: balancesTable})
+	processord.Handle(p, func(ctx context.Context, tx pgx.Tx, e *processord.Event[Paid]) error {
 		_ = pgx.BeginFunc(ctx, tx, func(tx pgx.Tx) error { return errors.Join(addPayment(ctx, tx, e), errors.New("undo")) })
 		kept <- func() error {
 			_, published := processord.Publish(ctx, tx, "receipts", processord.Message{Type: "late"})
@@ -151,22 +152,13 @@ func TestAHandlerMayUseSavepointsButNotKeepItsTransaction(t *testing.T) {
 			}
 			return nil
 		}
-		// The configured handler's statement is still queued when this one begins.
-		return pgx.BeginFunc(ctx, tx, func(tx pgx.Tx) error {
-			_, err := tx.Exec(ctx, "UPDATE balances SET cents = cents * 2")
-			return err
-		})
+		return pgx.BeginFunc(ctx, tx, func(tx pgx.Tx) error { return addPayment(ctx, tx, e) })
 	}, nil)
-	db.Start(app, streams+`
-processors:
-  p:
-    streams: [payments]
-    setup: `+balancesTable+`
-    handlers: [{sql: "INSERT INTO balances VALUES (@payload.account, 7)"}]`)
+	db.Start(app, streams)
 	db.Publish("payments", Paid{"ann", 100})
 	db.Wait("p")
 	db.Must((<-kept)())
-	db.Expect("TABLE balances", "ann 14")
+	db.Expect("TABLE balances", "ann 100")
 }
 
 func TestHooksOfABatchThatIsRolledBackDoNotRun(t *testing.T) {

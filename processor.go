@@ -19,8 +19,8 @@ type Processor struct{ inner *library.Processor }
 // as segments, batch_size and on_error, has the usual defaults, and is set under the
 // processor's name in the configuration. Setting one thing in both places is a mistake.
 type ProcessorOptions struct {
-	// Streams are those that the processor reads. Leave it empty to add handlers to a
-	// processor that the configuration defines; they run after those that it has there.
+	// Streams are those that the processor reads. Leave it empty if the configuration
+	// names them.
 	Streams []string
 	// Setup is SQL that runs once in the cluster for each distinct text, before any handler.
 	Setup string
@@ -46,7 +46,8 @@ type Reset struct {
 	FromPosition int64
 }
 
-// Processor registers a processor, whose tokens are stored under name. opts may be nil.
+// Processor registers a processor, whose tokens are stored under name. The configuration
+// must give it no handlers, so that a node which lacks the code cannot run it. opts may be nil.
 func (a *App) Processor(name string, opts *ProcessorOptions) *Processor {
 	o := orZero(opts)
 	p := &library.Processor{Name: name, Streams: slices.Clone(o.Streams), Setup: o.Setup, Sequencing: o.Sequencing.inner, PartialReset: o.PartialReset}

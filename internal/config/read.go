@@ -30,7 +30,7 @@ func (r *reader) checkComplete(c *Config) {
 	}
 	for _, name := range sortedKeys(c.Processors) {
 		if len(c.Processors[name].Handlers) == 0 {
-			r.add(processorsKey.key(name).key("handlers"), "the processor has no handler; add at least one")
+			r.add(processorsKey.key(name).key("handlers"), "the processor has no handler; add at least one, or run the Go program that has its handlers")
 		}
 	}
 }

@@ -37,7 +37,6 @@ func (p *Program) Attach(n *node.Node) error {
 
 func (proc *Processor) attach(n *node.Node, def *processor.Definition) {
 	for _, h := range proc.handlers {
-		h.label = processor.Label(len(def.Handlers), h.Name, "go")
 		def.Handlers = append(def.Handlers, handlers.Handler{Label: h.label, Types: h.Types, Replay: h.Replay, Action: proc.action(h)})
 	}
 	if s := proc.Sequencing; s != nil && s.Key != nil {

@@ -128,25 +128,22 @@ func (proc *Processor) conflict(settings *config.Processor) error {
 	sorted := func(names []string) []string { return slices.Sorted(slices.Values(names)) }
 	ownPolicy := settings.Sequencing.Policy != config.PerAggregate
 	switch saga := proc.Saga != nil; {
-	case saga && (len(settings.Handlers) > 0 || settings.OnReset != "" || ownPolicy):
-		return errors.New("the configuration has a processor of the same name, with handlers, on_reset or sequencing")
+	case len(settings.Handlers) > 0:
+		// A node without the code would accept the same file, and move the tokens past events that the code never saw.
+		return errors.New("it has handlers in the configuration, which a node without this code would run alone; " +
+			"move those to a processor of another name")
+	case saga && (settings.OnReset != "" || ownPolicy):
+		return errors.New("the configuration has a processor of the same name, with on_reset or sequencing")
 	case saga && settings.OnError != config.OnErrorRetry:
 		return errors.New("on_error must be retry, since an event may concern many instances; a handler can skip it for its own")
-	case len(proc.Streams) > 0 && len(settings.Handlers) > 0:
-		return errors.New("the configuration has a processor of the same name; to add handlers to that one, leave Streams out")
 	case len(proc.Streams) > 0 && !slices.Equal(sorted(proc.Streams), sorted(settings.Streams)):
 		return fmt.Errorf("it reads %v in code and %v in the configuration", proc.Streams, settings.Streams)
 	case proc.Setup != "" && settings.Setup != "":
 		return errors.New("it has a setup both in code and in the configuration; keep one")
 	case proc.Sequencing != nil && ownPolicy:
 		return errors.New("it has a sequencing policy both in code and in the configuration; keep one")
-	case !saga && len(proc.handlers)+len(settings.Handlers) == 0:
+	case !saga && len(proc.handlers) == 0:
 		return errNoHandler
-	}
-	for _, h := range settings.Handlers {
-		if h.Name != "" && slices.ContainsFunc(proc.handlers, func(other *Handler) bool { return other.Name == h.Name }) {
-			return fmt.Errorf("two handlers are named %s", h.Name)
-		}
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/processord/processord/internal/cli"
+	"github.com/processord/processord/internal/retry"
 	pb "github.com/processord/processord/proto/processord/v1"
 )
 
@@ -65,14 +66,7 @@ func segmentTrouble(s *pb.Segment) string {
 	if f == nil {
 		return s.GetError()
 	}
-	state := "has failed " + count(f.GetAttempts(), "time")
-	switch f.GetAttempts() {
-	case 0:
-		state = "is waiting"
-	case 1:
-		state = "has failed once"
-	}
-	return line("event %s at position %s %s", f.GetEventId(), grouped(f.GetPosition()), state) + f.GetCause()
+	return line("event %s at position %s %s", f.GetEventId(), grouped(f.GetPosition()), retry.Describe(int(f.GetAttempts()))) + f.GetError()
 }
 
 func segmentList(ids []string) string {

@@ -26,7 +26,7 @@ func busyCluster() *pb.StatusResponse {
 				{Id: 0, Mask: 3, Owner: "node-a", Position: 200412, CaughtUp: true, Pinned: true},
 				{Id: 1, Mask: 1, Position: 200000},
 				{Id: 2, Mask: 3, Owner: "node-b", Position: 198508, Error: "it failed", Failure: &pb.Failure{
-					EventId: "urn:e:7", Position: 198509, Attempts: 14, Cause: "handler 1 (sql): no customer",
+					EventId: "urn:e:7", Position: 198509, Attempts: 14, Error: "handler 1 (sql): no customer",
 				}},
 			}},
 		},
@@ -113,7 +113,7 @@ func TestNothingFromANodeCanSteerTheTerminal(t *testing.T) {
 		Nodes:   []*pb.Node{{Id: s, Version: s}, {}},
 		Streams: []*pb.Stream{{Name: s, Owner: s, Error: s + "\n" + s, Warning: s, Abandoned: true}},
 		Processors: []*pb.Processor{{Name: s, State: s, Error: s, Warning: s, Abandoned: true, Segments: []*pb.Segment{
-			{Owner: s, Failure: &pb.Failure{EventId: s, Cause: s}},
+			{Owner: s, Failure: &pb.Failure{EventId: s, Error: s}},
 		}}},
 	}, nil))
 	for _, commandLine := range []string{"status p --check", "status --check -o json"} {

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/processord/processord/internal/dashboard/browsertest"
+	"github.com/processord/processord/internal/retry"
 	pb "github.com/processord/processord/proto/processord/v1"
 )
 
@@ -71,7 +72,7 @@ func showsMarkupAsText(t *testing.T, page *browsertest.Page, c *cluster) {
 		c.status.Warning, c.status.Nodes[0].Id, c.status.Streams[0].Error = markup, markup, markup
 		p := c.status.Processors[0]
 		p.State, p.Error, p.DeadLetters = "failing", "segment 2: "+markup, 9
-		p.Segments[2].Error, p.Segments[2].Failure = markup, &pb.Failure{EventId: markup, Position: 198_509, Attempts: 14, Cause: markup}
+		p.Segments[2].Error, p.Segments[2].Failure = markup, &pb.Failure{EventId: markup, Position: 198_509, Attempts: 14, Error: markup}
 		for i, key := range keys {
 			c.letters = append(c.letters,
 				&pb.DeadLetter{Key: key, Position: int64(2 * i), EventId: "e", Error: markup, ParkedAt: timestamppb.Now()},
@@ -94,11 +95,11 @@ func showsMarkupAsText(t *testing.T, page *browsertest.Page, c *cluster) {
 }
 
 func tellsWaitingFromFailing(page *browsertest.Page, c *cluster) {
-	for attempts, want := range []string{"is waiting", "has failed once", "has failed 2 times"} {
+	for attempts := range 3 {
 		c.change(func() {
 			c.status.Processors[0].Segments[2].Failure = &pb.Failure{EventId: "e", Position: 7, Attempts: int32(attempts)}
 		})
-		page.Await(`text(".finding.bad li p")`, "Segment 2: event e at position 7 "+want)
+		page.Await(`text(".finding.bad li p")`, "Segment 2: event e at position 7 "+retry.Describe(attempts))
 	}
 }
 

@@ -1,5 +1,6 @@
 // Package retry owns how long to wait before trying again: backoff with jitter,
-// the Retry-After header, and a sleep that a context can end.
+// the Retry-After header, and a sleep that a context can end. It also has the
+// words for how often an event has been tried.
 package retry
 
 import (

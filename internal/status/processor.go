@@ -9,6 +9,7 @@ import (
 	"github.com/processord/processord/internal/cluster"
 	"github.com/processord/processord/internal/database"
 	"github.com/processord/processord/internal/eventlog"
+	"github.com/processord/processord/internal/retry"
 	"github.com/processord/processord/internal/tokenstore"
 	pb "github.com/processord/processord/proto/processord/v1"
 )
@@ -52,15 +53,8 @@ func describeSegment(state *cluster.State, t *tokenstore.Token, end int64) *pb.S
 		CaughtUp: t.Position >= end, Replaying: t.Replaying() && t.Position < end, Pinned: state.Node(t.Pin) != nil,
 	}
 	if f := t.Failure; t.Failing() {
-		s.Failure = &pb.Failure{EventId: f.EventID, Position: f.Position, Attempts: int32(f.Attempts), Cause: f.Cause}
-		what := fmt.Sprintf("has failed %d times", f.Attempts)
-		switch f.Attempts {
-		case 0:
-			what = "is waiting"
-		case 1:
-			what = "has failed once"
-		}
-		s.Error = fmt.Sprintf("event %s at position %d %s: %s", f.EventID, f.Position, what, f.Cause)
+		s.Failure = &pb.Failure{EventId: f.EventID, Position: f.Position, Attempts: int32(f.Attempts), Error: f.Cause}
+		s.Error = fmt.Sprintf("event %s at position %d %s: %s", f.EventID, f.Position, retry.Describe(f.Attempts), f.Cause)
 	}
 	return s
 }

@@ -20,7 +20,7 @@ export function findings({ status, dead_letters: letters }) {
   return [...all.filter((f) => f.tone === "bad"), ...all.filter((f) => f.tone !== "bad")];
 }
 
-// Trouble that is no event's fault counts no attempts.
+// Trouble that is no event's fault counts no attempts. The words are those of retry.Describe.
 const attempts = (n) => ["is waiting", "has failed once"][n] ?? `has failed ${plural(n, "time")}`;
 
 function failure(p) {
@@ -35,7 +35,7 @@ function failure(p) {
     items: held.slice(0, shownFailures).map(({ id, failure: f }) => ({
       key: id,
       title: `Segment ${id}: event ${f.event_id} at position ${count(f.position)} ${attempts(f.attempts)}`,
-      detail: f.cause,
+      detail: f.error,
       commands: p.streams.map((stream) => ["events", stream, "--from", f.position, "--limit", 1]),
     })),
     advice: `${more}Retries go on by themselves. Fix the cause, or set on_error to dead-letter so that other keys can pass.`,

@@ -677,7 +677,7 @@ type Failure struct {
 	Position int64                  `protobuf:"varint,2,opt,name=position,proto3" json:"position,omitempty"`
 	Attempts int32                  `protobuf:"varint,3,opt,name=attempts,proto3" json:"attempts,omitempty"`
 	// The handler and what it said.
-	Cause         string `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
+	Error         string `protobuf:"bytes,4,opt,name=error,proto3" json:"error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -733,9 +733,9 @@ func (x *Failure) GetAttempts() int32 {
 	return 0
 }
 
-func (x *Failure) GetCause() string {
+func (x *Failure) GetError() string {
 	if x != nil {
-		return x.Cause
+		return x.Error
 	}
 	return ""
 }
@@ -3080,7 +3080,7 @@ const file_processord_v1_control_proto_rawDesc = "" +
 	"\bevent_id\x18\x01 \x01(\tR\aeventId\x12\x1a\n" +
 	"\bposition\x18\x02 \x01(\x03R\bposition\x12\x1a\n" +
 	"\battempts\x18\x03 \x01(\x05R\battempts\x12\x14\n" +
-	"\x05cause\x18\x04 \x01(\tR\x05cause\"\x81\x01\n" +
+	"\x05error\x18\x04 \x01(\tR\x05error\"\x81\x01\n" +
 	"\vWaitRequest\x12\x1c\n" +
 	"\tprocessor\x18\x01 \x01(\tR\tprocessor\x123\n" +
 	"\atimeout\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\atimeout\x12\x1f\n" +

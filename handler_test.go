@@ -92,6 +92,9 @@ func TestAHandlersMistakeFailsItsOwnEventAndCommitsNothing(t *testing.T) {
 		Streams: payments, Setup: "CREATE TABLE seen (type text)",
 		OnError: func(_ context.Context, f *processord.Failure) error {
 			blamed.Store(f.Event.Type, f.Err.Error())
+			if got := errors.Is(f.Err, processord.ErrTransactionControl); got != (mistakes[f.Event.Type].want == control) {
+				t.Errorf("%s: the error %q is ErrTransactionControl: %t", f.Event.Type, f.Err, got)
+			}
 			return processord.Skip(f.Err)
 		},
 	}), misbehave, nil)

@@ -74,7 +74,10 @@ func (c *copier) run(ctx context.Context, requests *database.Subscription) error
 }
 
 func (c *copier) receive(ctx context.Context) error {
-	deliveries, ended := c.queue.inbox.take()
+	deliveries, ended, err := c.queue.take()
+	if err != nil {
+		return err
+	}
 	if err := c.store(ctx, deliveries); err != nil {
 		return err
 	}
@@ -87,11 +90,11 @@ func (c *copier) receive(ctx context.Context) error {
 	}
 	// The consumer's tag is free again only when stopping it is over.
 	c.queue.running.Wait()
-	state, err := c.queue.inspect()
+	waiting, err := c.queue.recount(ctx)
 	if err != nil {
 		return err
 	}
-	return c.resume(ctx, state.Messages)
+	return c.resume(ctx, waiting)
 }
 
 // resume consumes from a queue that was counted after the latest request was read.

@@ -1,13 +1,16 @@
 package amqpsource
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/processord/processord/internal/amqpsource/broker"
+	"github.com/processord/processord/internal/retry"
 )
 
 const (
@@ -26,6 +29,8 @@ type queue struct {
 	closed  chan *amqp.Error
 	inbox   *inbox
 	running sync.WaitGroup
+	// taken is the tag of the last delivery. A channel counts them from 1.
+	taken uint64
 }
 
 func newQueue(conn *broker.Conn, name string) *queue {
@@ -56,6 +61,25 @@ func (q *queue) open() (int, error) {
 	return state.Messages, err
 }
 
+// recount returns how many messages wait once the consuming has ended. It looks for
+// other consumers again, because a quorum queue admits them beside an exclusive one.
+func (q *queue) recount(ctx context.Context) (int, error) {
+	// Such a queue also counts the ended consumer, until its last acknowledgement has taken effect.
+	const patience, again = 500 * time.Millisecond, 5 * time.Millisecond
+	for began := time.Now(); ; {
+		state, err := q.inspect()
+		if err != nil || state.Consumers == 0 {
+			return state.Messages, err
+		}
+		if time.Since(began) > patience {
+			return 0, trouble{errShared}
+		}
+		if err := retry.Sleep(ctx, again); err != nil {
+			return 0, err
+		}
+	}
+}
+
 // inspect must not be called while consuming, when a full inbox would hold back the answer.
 func (q *queue) inspect() (amqp.Queue, error) {
 	state, err := q.channel.QueueDeclarePassive(q.name, false, false, false, false, nil)
@@ -65,11 +89,25 @@ func (q *queue) inspect() (amqp.Queue, error) {
 func (q *queue) consume() error {
 	const autoAck, exclusive = false, true
 	deliveries, err := q.channel.Consume(q.name, consumerTag, autoAck, exclusive, false, false, nil)
-	if err != nil {
+	if broker.Code(err) == amqp.AccessRefused {
+		return trouble{fmt.Errorf("%w; the user must be allowed to read the queue, and a classic queue must not have x-single-active-consumer", broker.Explain(err))}
+	} else if err != nil {
 		return troubleOf(err)
 	}
 	q.running.Go(func() { q.inbox.fill(deliveries) })
 	return nil
+}
+
+// take is the inbox's, but fails if a delivery is missing. The client drops one that
+// comes between two consumers, and acknowledging a later one would cover it too.
+func (q *queue) take() (deliveries []amqp.Delivery, ended bool, err error) {
+	deliveries, ended = q.inbox.take()
+	for i := range deliveries {
+		if q.taken++; deliveries[i].DeliveryTag != q.taken {
+			return nil, false, trouble{errors.New("a delivery went astray; connecting again brings it back")}
+		}
+	}
+	return deliveries, ended, nil
 }
 
 // stop ends the consuming. The inbox gets all that was on its way, and then says that it has ended.

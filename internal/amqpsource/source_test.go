@@ -59,14 +59,19 @@ func TestMessagesArriveWithoutAPollAndResyncIsTakenAsDone(t *testing.T) {
 
 func TestKilledConnectionsLoseAndRepeatNothing(t *testing.T) {
 	t.Parallel()
-	f := newFixture(t, nil)
-	f.publish(1, 3000)
-	f.proxy.CutAfter.Store(60_000)
-	f.run()
-	pgtest.Eventually(t, "the connection was killed thrice", func() bool { return f.proxy.Connections.Load() > 3 })
-	f.proxy.CutAfter.Store(0)
-	f.poll()
-	f.wantInOrder(3000)
+	for _, kind := range []string{"classic", "quorum"} {
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			f := newFixture(t, amqp.Table{"x-queue-type": kind})
+			f.publish(1, 3000)
+			f.proxy.CutAfter.Store(60_000)
+			f.run()
+			pgtest.Eventually(t, "the connection was killed thrice", func() bool { return f.proxy.Connections.Load() > 3 })
+			f.proxy.CutAfter.Store(0)
+			f.poll()
+			f.wantInOrder(3000)
+		})
+	}
 }
 
 func TestMessagesWhoseAcknowledgementWasLostAreNotRepeated(t *testing.T) {
@@ -191,6 +196,25 @@ func TestMissingSharedAndDeletedQueuesAreReportedUntilMended(t *testing.T) {
 	if info := f.poll(); info.Number != 5 || info.Error != "" {
 		t.Errorf("got %d events and the error %q", info.Number, info.Error)
 	}
+}
+
+func TestPollNoticesAConsumerThatJoinedAQuorumQueue(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, amqp.Table{"x-queue-type": "quorum"})
+	f.run()
+	f.poll()
+	if _, err := f.broker.Channel.Consume(f.queue, "other", false, false, false, false, nil); err != nil {
+		t.Fatal(err)
+	}
+	f.request("")
+	f.awaitError("another consumer")
+}
+
+func TestClassicQueueWithASingleActiveConsumerIsExplained(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, amqp.Table{"x-queue-type": "classic", "x-single-active-consumer": true})
+	f.run()
+	f.awaitError("x-single-active-consumer")
 }
 
 func TestRefusedLoginIsReportedWithoutTheCredentials(t *testing.T) {

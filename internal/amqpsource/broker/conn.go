@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net"
 	"strconv"
-	"sync"
 	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -90,38 +89,3 @@ func (c *Conn) AbortSoon() { time.AfterFunc(closeGrace, c.Abort) }
 
 // Pause stops or resumes reading from the broker, answers to calls included.
 func (c *Conn) Pause(paused bool) { c.socket.pause(paused) }
-
-// socket can hold back reads. That is the only bound in bytes on what a broker
-// sends: RabbitMQ limits a prefetch by count alone, and the client buffers all of it.
-type socket struct {
-	net.Conn
-	changed        *sync.Cond
-	paused, closed bool
-}
-
-func newSocket(conn net.Conn) *socket {
-	return &socket{Conn: conn, changed: sync.NewCond(new(sync.Mutex))}
-}
-
-func (s *socket) Read(p []byte) (int, error) {
-	s.changed.L.Lock()
-	for s.paused && !s.closed {
-		s.changed.Wait()
-	}
-	s.changed.L.Unlock()
-	return s.Conn.Read(p)
-}
-
-func (s *socket) pause(paused bool) { s.set(&s.paused, paused) }
-
-func (s *socket) Close() error {
-	s.set(&s.closed, true)
-	return s.Conn.Close()
-}
-
-func (s *socket) set(flag *bool, value bool) {
-	s.changed.L.Lock()
-	defer s.changed.L.Unlock()
-	*flag = value
-	s.changed.Broadcast()
-}

@@ -132,6 +132,10 @@ func (w *webhook) post(ctx context.Context, _ *Tx, e *event.Event) error {
 		w.quietFor(after)
 	}
 	verdict := VerdictOfStatus(response.StatusCode)
+	if response.StatusCode == http.StatusRequestEntityTooLarge && after > 0 {
+		// The header says that the condition is temporary (RFC 9110 §15.5.14).
+		verdict = Unavailable
+	}
 	if verdict == ByPolicy {
 		w.silent.answer(id, number)
 	}

@@ -221,6 +221,15 @@ func TestWebhookSucceedsOnAStatusWhoseBodyNeverEnds(t *testing.T) {
 	}
 }
 
+func TestWebhookThatIsTooLargeOnlyForNowIsUnavailable(t *testing.T) {
+	t.Parallel()
+	server := receiver(t, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Retry-After", "5")
+		w.WriteHeader(http.StatusRequestEntityTooLarge)
+	})
+	wantVerdict(t, webhookAction(t, config.Webhook{URL: server.URL}).Each(t.Context(), nil, outgoing(1)), handlers.Unavailable, "HTTP 413")
+}
+
 func TestRetryAfterHoldsBackEveryKey(t *testing.T) {
 	t.Parallel()
 	var calls atomic.Int64

@@ -25,7 +25,7 @@ func (r *reader) spool(ctx context.Context, w *walk) error {
 	err := r.save(ctx, s, func(ctx context.Context, tx *eventlog.WriteTx) error {
 		// A crash of the database loses the spool anyway, so the commit need not wait for the disk.
 		_, err := tx.Exec(ctx, `
-			INSERT INTO processord.spool (stream, number, pages)
+			INSERT INTO processord.spool (stream, depth, pages)
 			SELECT $1, $2, $3 FROM set_config('synchronous_commit', 'off', true)`, r.w.Stream.ID, saved.Rows, w.packed)
 		return err
 	})
@@ -87,20 +87,20 @@ func (r *reader) drainSpool(ctx context.Context, w *walk, d *delivery) error {
 // readRows reads the row last, and as many before it as fit. It stops at a gap.
 func (r *reader) readRows(ctx context.Context, last int) (part spooled) {
 	type row struct {
-		Number int
-		Pages  []byte
+		Depth int
+		Pages []byte
 	}
 	var rows []row
 	part.err = r.w.DB().Control.Do(ctx, func(c *database.Conn) (err error) {
 		rows, err = pgx.CollectRows(c.Query(ctx, `
-			SELECT number, pages FROM (
-				SELECT number, pages, sum(octet_length(pages)) OVER (ORDER BY number DESC) AS bytes
-				FROM processord.spool WHERE stream = $1 AND number BETWEEN $2::int - $3 + 1 AND $2
-			) s WHERE number = $2 OR bytes <= $4 ORDER BY number DESC`,
+			SELECT depth, pages FROM (
+				SELECT depth, pages, sum(octet_length(pages)) OVER (ORDER BY depth DESC) AS bytes
+				FROM processord.spool WHERE stream = $1 AND depth BETWEEN $2::int - $3 + 1 AND $2
+			) s WHERE depth = $2 OR bytes <= $4 ORDER BY depth DESC`,
 			r.w.Stream.ID, last, r.limits.drainRows, drainPackedBytes), pgx.RowToStructByPos[row])
 		return err
 	})
-	for bytes := 0; part.err == nil && bytes < drainBytes && part.rows < len(rows) && rows[part.rows].Number == last-part.rows; part.rows++ {
+	for bytes := 0; part.err == nil && bytes < drainBytes && part.rows < len(rows) && rows[part.rows].Depth == last-part.rows; part.rows++ {
 		data, err := s2.Decode(nil, rows[part.rows].Pages)
 		if err != nil {
 			return spooled{err: errBadRow}
@@ -125,7 +125,7 @@ func (r *reader) deliverRows(ctx context.Context, w *walk, d *delivery, part spo
 		}
 	}
 	return r.deliver(ctx, d, part.sheets, finish, func(ctx context.Context, tx *eventlog.WriteTx) error {
-		_, err := tx.Exec(ctx, `DELETE FROM processord.spool WHERE stream = $1 AND number > $2`, r.w.Stream.ID, rest.Rows)
+		_, err := tx.Exec(ctx, `DELETE FROM processord.spool WHERE stream = $1 AND depth > $2`, r.w.Stream.ID, rest.Rows)
 		return err
 	})
 }

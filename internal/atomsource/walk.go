@@ -21,7 +21,7 @@ type progress struct {
 	// Turn replaces Older from the page on where that ran out and another relation went on.
 	Turn string `json:"turn,omitempty"`
 	Loop loop   `json:"loop"`
-	// Rows is the number of the spool's last row, which holds the oldest pages.
+	// Rows is the depth of the spool's last row, which holds the oldest pages.
 	Rows    int   `json:"rows"`
 	Pages   int64 `json:"pages"`
 	Reached int64 `json:"reached"`

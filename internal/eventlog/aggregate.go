@@ -27,14 +27,14 @@ func ReadAggregate(ctx context.Context, c *database.Conn, stream, id string, fn 
 	rows := c.Query(ctx, `
 		SELECT s.dropped_number, coalesce(a.version, 0), e.position, e.time, e.id, e.type, e.payload, e.metadata
 		FROM processord.streams s
-		LEFT JOIN processord.aggregates a ON a.stream = s.id AND a.id = $3
+		LEFT JOIN processord.aggregates a ON a.stream = s.id AND a.id_hash = $3
 		LEFT JOIN LATERAL (
-			SELECT position, 0 AS number, time, id, type, payload, metadata FROM processord.log
+			SELECT position, 0 AS arrival, time, id, type, payload, metadata FROM processord.log
 			WHERE stream = s.id AND hashtextextended(aggregate, 0) = hashtextextended($2, 0) AND aggregate = $2 AND digest = 0
 			UNION ALL
-			SELECT 0, number, time, id, type, payload, metadata FROM processord.outbox WHERE stream = s.id AND aggregate = $2
+			SELECT 0, arrival, time, id, type, payload, metadata FROM processord.outbox WHERE stream = s.id AND aggregate = $2
 		) e ON true
-		WHERE s.name = $1 ORDER BY e.number, e.position`, stream, id, aggregateKey(stream, id))
+		WHERE s.name = $1 ORDER BY e.arrival, e.position`, stream, id, aggregateKey(stream, id))
 	defer rows.Close()
 	// The outbox may hold repeats, which the log will drop.
 	seen, known := map[event.Identity]bool{}, false
@@ -71,7 +71,7 @@ var ErrConflict = errors.New("another command changed the aggregate first")
 func Advance(ctx context.Context, c *database.Conn, stream, id string, version int64, n int) error {
 	tag, err := c.Exec(ctx, `
 		INSERT INTO processord.aggregates AS a SELECT id, $2, $3::bigint + $4 FROM processord.streams WHERE name = $1
-		ON CONFLICT (stream, id) DO UPDATE SET version = excluded.version WHERE a.version = $3`,
+		ON CONFLICT (stream, id_hash) DO UPDATE SET version = excluded.version WHERE a.version = $3`,
 		stream, aggregateKey(stream, id), version, n)
 	if err == nil && tag.RowsAffected() == 0 {
 		return ErrConflict

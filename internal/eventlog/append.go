@@ -75,7 +75,7 @@ func (tx *WriteTx) insert(ctx context.Context, events []event.Event) error {
 		last     int64
 		loggedAt time.Time
 	)
-	err := tx.QueryRow(ctx, `UPDATE processord.log_head SET position = position + $1 RETURNING position, clock_timestamp()`, count).
+	err := tx.QueryRow(ctx, `UPDATE processord.log_head SET last_position = last_position + $1 RETURNING last_position, clock_timestamp()`, count).
 		Scan(&last, &loggedAt)
 	if err != nil {
 		return err

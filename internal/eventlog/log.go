@@ -33,7 +33,7 @@ type Log struct {
 // New returns the log in db.
 func New(db *database.DB) *Log { return &Log{db: db, polled: map[int32]time.Time{}} }
 
-// Stream names a stream, and gives the number that stands for it in tables.
+// Stream names a stream, and gives the id that stands for it in tables.
 type Stream struct {
 	ID   int32
 	Name string
@@ -119,7 +119,7 @@ func (i *Info) Synced() bool { return i.Served > 0 }
 const selectInfo = `
 	SELECT s.id, s.name, s.source, s.type_expr, s.aggregate_expr,
 	       s.dropped_number, s.dropped_position, s.dropped_identity, s.dropped_time,
-	       h.owner, h.session, h.epoch, h.position, h.number, h.late,
+	       h.owner, h.session, h.epoch, h.last_position, h.last_number, h.late,
 	       r.requested, r.served, r.resync, r.polled_at, r.error, r.warning, r.walk_pages, r.walk_reached
 	FROM processord.streams s
 	JOIN processord.stream_heads h ON h.stream = s.id

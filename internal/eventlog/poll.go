@@ -34,7 +34,7 @@ func (w *Writer) Request(ctx context.Context) (Request, error) {
 	err := w.log.db.Control.Do(ctx, func(c *database.Conn) error {
 		return c.QueryRow(ctx, `
 			SELECT r.requested, r.requested > r.served, r.resync,
-			       (SELECT min(o.number) FROM processord.outbox o WHERE o.stream = $1) IS NOT NULL
+			       (SELECT min(o.arrival) FROM processord.outbox o WHERE o.stream = $1) IS NOT NULL
 			FROM processord.stream_heads h JOIN processord.stream_reports r USING (stream)
 			WHERE stream = $1 AND h.session = $2 AND h.epoch = $3 AND h.stamp = $4`,
 			w.Stream.ID, w.claim.Session, w.claim.Epoch, stamp).Scan(&r.Number, &r.Waiting, &r.Resync, &leftover)

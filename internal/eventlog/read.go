@@ -123,7 +123,7 @@ type Beyond struct {
 // lookup for each position and stream.
 func CountBeyond(ctx context.Context, c *database.Conn, streams []Stream, positions ...int64) ([]Beyond, error) {
 	return pgx.CollectRows(c.Query(ctx, `
-		SELECT coalesce(sum(h.number - l.number + 1), 0)::bigint, min(l.logged_at)
+		SELECT coalesce(sum(h.last_number - l.number + 1), 0)::bigint, min(l.logged_at)
 		FROM unnest($2::bigint[]) WITH ORDINALITY p (position, n)
 		LEFT JOIN processord.stream_heads h ON h.stream = ANY ($1)
 		LEFT JOIN LATERAL (

@@ -87,7 +87,7 @@ func TestAnchorIsRefusedOnceItsPositionNamesNothingOrAnotherEvent(t *testing.T) 
 	query.After = page.Last
 
 	// What a failover to a replica that lacks the append leaves.
-	b.exec(`DELETE FROM processord.log; UPDATE processord.log_head SET position = 0`)
+	b.exec(`DELETE FROM processord.log; UPDATE processord.log_head SET last_position = 0`)
 	if _, err := b.read(query); !database.IsStale(err) {
 		t.Errorf("with the event gone: %v", err)
 	}

@@ -90,7 +90,7 @@ func (w *Writer) Tx(ctx context.Context, fn func(*WriteTx) error) error {
 		tx.Conn = c
 		// The timeout frees the lane from a counter that a frozen node has locked.
 		err := c.QueryRow(ctx, `
-			SELECT position, number, set_config('lock_timeout', '1s', true) FROM processord.stream_heads
+			SELECT last_position, last_number, set_config('lock_timeout', '1s', true) FROM processord.stream_heads
 			WHERE stream = $1 AND session = $2 AND epoch = $3 AND stamp = $4 FOR UPDATE`,
 			w.Stream.ID, w.claim.Session, w.claim.Epoch, w.stamp).Scan(&tx.position, &tx.number, nil)
 		if err != nil {
@@ -100,7 +100,7 @@ func (w *Writer) Tx(ctx context.Context, fn func(*WriteTx) error) error {
 			return err
 		}
 		_, err = c.Exec(ctx, `
-			UPDATE processord.stream_heads SET state = $2, stamp = $3, position = $4, number = $5, late = late + $6
+			UPDATE processord.stream_heads SET state = $2, stamp = $3, last_position = $4, last_number = $5, late = late + $6
 			WHERE stream = $1`, w.Stream.ID, tx.state, stamp, tx.position, tx.number, tx.late)
 		if err != nil || tx.appended == 0 {
 			return err

@@ -152,7 +152,7 @@ func TestIdleRunnerNoticesThatTheDatabaseHasLostItsCommits(t *testing.T) {
 	settle(10, 16)
 
 	// Now the log has lost its last events too, and others have taken their positions.
-	f.exec(`UPDATE processord.tokens SET position = 4; UPDATE processord.log_head SET position = 4; DELETE FROM processord.log WHERE position > 4`)
+	f.exec(`UPDATE processord.tokens SET position = 4; UPDATE processord.log_head SET last_position = 4; DELETE FROM processord.log WHERE position > 4`)
 	f.add(8, 1)
 	settle(12, 24)
 }

@@ -97,7 +97,7 @@ func (g *engine) handle(ctx context.Context, tx *handlers.Tx, step *Step, e *eve
 			return err
 		}
 		for _, i := range page {
-			if after = i.number; i.ID == unborn {
+			if after = i.row; i.ID == unborn {
 				unborn = ""
 			}
 			if err := g.step(ctx, tx, s, i, step, e); err != nil {

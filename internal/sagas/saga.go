@@ -96,15 +96,15 @@ type Instance struct {
 	Ended bool
 
 	saga *Saga
-	// number is zero until the instance has been saved.
-	number int64
+	// row stands for the instance in tables. It is zero until the instance has been saved.
+	row int64
 	// associations holds true for those to add, and deadlines the zero time for those to remove.
 	associations map[event.Identity]bool
 	deadlines    map[string]time.Time
 }
 
-func (s *Saga) instance(number int64, id string, state []byte, now time.Time) *Instance {
-	return &Instance{ID: id, State: state, Now: now, saga: s, number: number,
+func (s *Saga) instance(row int64, id string, state []byte, now time.Time) *Instance {
+	return &Instance{ID: id, State: state, Now: now, saga: s, row: row,
 		associations: map[event.Identity]bool{}, deadlines: map[string]time.Time{}}
 }
 

@@ -27,19 +27,19 @@ type store struct {
 // find returns the next of the segment's instances that have the association or the id, oldest first.
 func (s store) find(ctx context.Context, association event.Identity, id string, after int64) ([]*Instance, error) {
 	return pgx.CollectRows(s.Query(ctx, `
-		SELECT number, id, state, clock_timestamp() FROM (
-			(SELECT i.number, i.id, i.state
-			 FROM processord.saga_associations a JOIN processord.saga_instances i ON i.number = a.instance
+		SELECT instance, id, state, clock_timestamp() FROM (
+			(SELECT i.instance, i.id, i.state
+			 FROM processord.saga_associations a JOIN processord.saga_instances i ON i.instance = a.instance
 			 WHERE a.association = $1 AND a.instance > $3 AND i.processor = $4 AND i.hash & $5 = $6 ORDER BY a.instance LIMIT $7)
 			UNION
-			SELECT number, id, state FROM processord.saga_instances WHERE processor = $4 AND id = $2 AND number > $3
-		) i ORDER BY number LIMIT $7`,
+			SELECT instance, id, state FROM processord.saga_instances WHERE processor = $4 AND id = $2 AND instance > $3
+		) i ORDER BY instance LIMIT $7`,
 		[16]byte(association), id, after, s.processor, s.segment.Mask, s.segment.ID, pageSize), s.scan)
 }
 
 func (s store) scan(row pgx.CollectableRow) (*Instance, error) {
 	i := s.saga.instance(0, "", nil, time.Time{})
-	return i, row.Scan(&i.number, &i.ID, &i.State, &i.Now)
+	return i, row.Scan(&i.row, &i.ID, &i.State, &i.Now)
 }
 
 func (s store) start(ctx context.Context, id string) (*Instance, error) {
@@ -50,7 +50,7 @@ func (s store) start(ctx context.Context, id string) (*Instance, error) {
 // save writes what a step has changed. New deadlines descend from cause, and carry correlation.
 func (s store) save(ctx context.Context, i *Instance, cause *event.Event, correlation []byte) error {
 	if i.Ended {
-		_, err := s.Exec(ctx, `DELETE FROM processord.saga_instances WHERE number = $1`, i.number)
+		_, err := s.Exec(ctx, `DELETE FROM processord.saga_instances WHERE instance = $1`, i.row)
 		return err
 	}
 	var (
@@ -76,18 +76,18 @@ func (s store) save(ctx context.Context, i *Instance, cause *event.Event, correl
 	_, err := s.Exec(ctx, `
 		WITH saved AS (
 			INSERT INTO processord.saga_instances (processor, id, hash, state) VALUES ($1, $2, $3, $4)
-			ON CONFLICT (processor, id) DO UPDATE SET state = excluded.state RETURNING number
+			ON CONFLICT (processor, id) DO UPDATE SET state = excluded.state RETURNING instance
 		), associated AS (
-			INSERT INTO processord.saga_associations SELECT unnest($5::uuid[]), number FROM saved ON CONFLICT DO NOTHING
+			INSERT INTO processord.saga_associations SELECT unnest($5::uuid[]), instance FROM saved ON CONFLICT DO NOTHING
 		), dissociated AS (
 			DELETE FROM processord.saga_associations WHERE instance = $6 AND association = ANY ($7::uuid[])
 		), cancelled AS (
 			DELETE FROM processord.saga_deadlines WHERE instance = $6 AND name = ANY ($8::text[])
 		)
 		INSERT INTO processord.saga_deadlines (instance, name, processor, hash, due, id, correlation)
-		SELECT number, name, $1, $3, due, id, $12 FROM saved, unnest($9::text[], $10::timestamptz[], $11::text[]) d (name, due, id)
+		SELECT instance, name, $1, $3, due, id, $12 FROM saved, unnest($9::text[], $10::timestamptz[], $11::text[]) d (name, due, id)
 		ON CONFLICT (instance, name) DO UPDATE SET due = excluded.due, id = excluded.id, correlation = excluded.correlation`,
-		s.processor, i.ID, int64(segments.Hash(i.ID)), string(i.State), added, i.number, removed, dropped, names, dues, ids, string(correlation))
+		s.processor, i.ID, int64(segments.Hash(i.ID)), string(i.State), added, i.row, removed, dropped, names, dues, ids, string(correlation))
 	return err
 }
 
@@ -117,6 +117,6 @@ func (s store) nextDeadline(ctx context.Context) (*deadline, error) {
 func (s store) take(ctx context.Context, d *deadline) (*Instance, error) {
 	return pgx.CollectOneRow(s.Query(ctx, `
 		WITH taken AS (DELETE FROM processord.saga_deadlines WHERE instance = $1 AND name = $2 RETURNING instance)
-		SELECT number, id, state, clock_timestamp() FROM processord.saga_instances JOIN taken ON number = instance`,
+		SELECT instance, id, state, clock_timestamp() FROM processord.saga_instances JOIN taken USING (instance)`,
 		d.instance, d.name), s.scan)
 }

@@ -67,7 +67,7 @@ func measure(ctx context.Context, c *database.Conn, state *cluster.State, p *tok
 	lowest, _ := p.Span()
 	positions := []int64{lowest}
 	if out.GetReplaying() {
-		positions = append(positions, p.ReplayFrom)
+		positions = append(positions, p.ReplayAfter)
 		for _, t := range p.Tokens {
 			positions = append(positions, t.Position, t.ReplayUntil)
 		}
@@ -89,7 +89,7 @@ func measure(ctx context.Context, c *database.Conn, state *cluster.State, p *tok
 		// Each segment is taken to have its share of the events.
 		var total, left float64
 		for _, t := range p.Tokens {
-			total += t.Share() * float64(max(beyond(p.ReplayFrom).Count-beyond(t.ReplayUntil).Count, 0))
+			total += t.Share() * float64(max(beyond(p.ReplayAfter).Count-beyond(t.ReplayUntil).Count, 0))
 			left += t.Share() * float64(max(beyond(t.Position).Count-beyond(t.ReplayUntil).Count, 0))
 		}
 		out.ReplayRemaining, out.ReplayProgress = int64(left+0.5), max(1-left/max(total, 1), 0)

@@ -216,7 +216,7 @@ func (w *rewinding) apply(ctx context.Context) error {
 	lowMark, _ := w.p.Marks()
 	newKey := w.newKey()
 	added := adopt(w.p, w.def.Fingerprint)
-	w.p.Start, w.p.ReplayFrom = "", w.plan.From-1
+	w.p.Start, w.p.ReplayAfter = "", w.plan.From-1
 	for i := range w.p.Tokens {
 		t := &w.p.Tokens[i]
 		if t.ReplayUntil = t.Furthest(); newKey {
@@ -225,7 +225,7 @@ func (w *rewinding) apply(ctx context.Context) error {
 		if t.Position >= w.plan.From || !w.resumes() {
 			t.Position = w.plan.From - 1
 		}
-		w.p.ReplayFrom = min(w.p.ReplayFrom, t.Position)
+		w.p.ReplayAfter = min(w.p.ReplayAfter, t.Position)
 	}
 	for name, former := range w.p.FormerStreams {
 		// on_reset has undone these events too, and the replay will not bring them.

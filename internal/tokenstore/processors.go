@@ -30,7 +30,7 @@ type Processor struct {
 	Paused    bool
 	// TargetSegments is zero unless a scale is under way.
 	TargetSegments int
-	ReplayFrom     int64
+	ReplayAfter    int64
 	// Tokens are in the order of their ids.
 	Tokens []Token `db:"-"`
 }
@@ -113,7 +113,7 @@ func Register(ctx context.Context, c *database.Conn, p *config.Processor, f Fing
 }
 
 const selectProcessors = `
-	SELECT id, name, fingerprint, adopted_at, former_streams, start, start_time, paused, target_segments, replay_from
+	SELECT id, name, fingerprint, adopted_at, former_streams, start, start_time, paused, target_segments, replay_after
 	FROM processord.processors`
 
 // Processors returns every processor with its tokens, in the order of their names.
@@ -161,7 +161,7 @@ func Needed(ctx context.Context, c *database.Conn, stream string) (int64, error)
 			(SELECT min(t.position) + 1 FROM processord.tokens t JOIN processord.processors p ON p.id = t.processor
 			 WHERE p.fingerprint -> 'streams' -> $1::text IS NOT NULL),
 			(SELECT min(position) FROM processord.dead_letters WHERE stream_name = $1),
-			(SELECT position + 1 FROM processord.log_head))`, stream).Scan(&position)
+			(SELECT last_position + 1 FROM processord.log_head))`, stream).Scan(&position)
 	return position, err
 }
 

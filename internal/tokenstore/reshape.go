@@ -78,10 +78,10 @@ func Save(ctx context.Context, c *database.Conn, before, after *Processor) error
 	}
 	_, err = c.Exec(ctx, `
 		UPDATE processord.processors
-		SET fingerprint = $2, former_streams = $3, start = $4, target_segments = $5, replay_from = $6,
+		SET fingerprint = $2, former_streams = $3, start = $4, target_segments = $5, replay_after = $6,
 		    adopted_at = CASE WHEN $7 THEN adopted_at ELSE clock_timestamp() END
 		WHERE id = $1`,
-		after.ID, fingerprint, former, after.Start, after.TargetSegments, after.ReplayFrom, before.Fingerprint.Equal(after.Fingerprint))
+		after.ID, fingerprint, former, after.Start, after.TargetSegments, after.ReplayAfter, before.Fingerprint.Equal(after.Fingerprint))
 	if err != nil {
 		return err
 	}

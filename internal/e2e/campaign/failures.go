@@ -15,7 +15,7 @@ import (
 const (
 	// brief bounds the wait for a fault to show. One that takes longer is a miss.
 	brief        = 10 * time.Second
-	headQuery    = `SELECT position FROM processord.log_head`
+	headQuery    = `SELECT last_position FROM processord.log_head`
 	sessionQuery = `SELECT session FROM processord.nodes WHERE id = $1`
 	sessionEnded = `SELECT NOT EXISTS (SELECT FROM processord.nodes WHERE session = $1)`
 )

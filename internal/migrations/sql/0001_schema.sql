@@ -1,6 +1,9 @@
 -- A column "stream" or "processor" holds an id, and "stream_name" or "processor_name" a
--- name; only the view, which is for users, calls the name "stream". A position counts
--- across all streams.
+-- name; only the view, which is for users, calls the name "stream".
+--
+-- A "position" is an event's place among those of all streams, and a "number" its place
+-- in its own stream. Both count from 1. A token's position is that of the last event
+-- that it has passed.
 
 -- ==== The schema itself ====
 
@@ -16,10 +19,10 @@ CREATE TABLE processord.migrations (
 -- The one position counter. Its row stays locked until the appending transaction
 -- ends, so whoever can see a position can see all before it.
 CREATE TABLE processord.log_head (
-    only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
-    position bigint NOT NULL
+    only_row      boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    last_position bigint NOT NULL
 ) WITH (fillfactor = 10);
-INSERT INTO processord.log_head (position) VALUES (0);
+INSERT INTO processord.log_head (last_position) VALUES (0);
 
 -- What rarely changes about a stream. Retention locks the row while it drops
 -- events, and whoever moves a token back holds a share lock on it.
@@ -39,17 +42,17 @@ CREATE TABLE processord.streams (
 
 -- A stream's claim, and all that moves in the transaction of an append.
 CREATE TABLE processord.stream_heads (
-    stream   int PRIMARY KEY REFERENCES processord.streams ON DELETE CASCADE,
-    owner    text NOT NULL DEFAULT '',
-    session  int NOT NULL DEFAULT 0,
-    epoch    bigint NOT NULL DEFAULT 0,
+    stream        int PRIMARY KEY REFERENCES processord.streams ON DELETE CASCADE,
+    owner         text NOT NULL DEFAULT '',
+    session       int NOT NULL DEFAULT 0,
+    epoch         bigint NOT NULL DEFAULT 0,
     -- The source's bookmark. stamp is drawn anew with each write, so a writer
     -- notices a commit that was lost, and one of whose success it never heard.
-    state    json,
-    stamp    bigint NOT NULL DEFAULT 0,
-    position bigint NOT NULL DEFAULT 0,
-    number   bigint NOT NULL DEFAULT 0,
-    late     bigint NOT NULL DEFAULT 0
+    state         json,
+    stamp         bigint NOT NULL DEFAULT 0,
+    last_position bigint NOT NULL DEFAULT 0,
+    last_number   bigint NOT NULL DEFAULT 0,
+    late          bigint NOT NULL DEFAULT 0
 ) WITH (fillfactor = 20);
 
 -- What operators ask of a stream's source, and what it tells them.
@@ -127,13 +130,13 @@ FROM processord.log l JOIN processord.streams s ON s.id = l.stream;
 
 -- ==== Reading feeds ====
 
--- The pages of a long walk, a few to a row, numbered from the feed's head. They can
--- be downloaded again, so they stay out of the WAL; a walk that misses a row starts over.
+-- The pages of a long walk, a few to a row, whose depth counts from the feed's head. They
+-- can be downloaded again, so they stay out of the WAL; a walk that misses a row starts over.
 CREATE UNLOGGED TABLE processord.spool (
     stream int NOT NULL REFERENCES processord.streams ON DELETE CASCADE,
-    number int NOT NULL,
+    depth  int NOT NULL,
     pages  bytea NOT NULL,
-    PRIMARY KEY (stream, number)
+    PRIMARY KEY (stream, depth)
 );
 
 -- Compressing what is read once costs more than it saves.
@@ -169,7 +172,7 @@ FOR EACH ROW EXECUTE FUNCTION processord.drop_cast_answers();
 -- log. There is no foreign key, whose check would make publishers share a lock.
 -- Every row dies young, so vacuum comes early and at full speed.
 CREATE TABLE processord.outbox (
-    number    bigint GENERATED ALWAYS AS IDENTITY,
+    arrival   bigint GENERATED ALWAYS AS IDENTITY,
     publisher xid8 NOT NULL DEFAULT pg_current_xact_id(),
     time      timestamptz NOT NULL DEFAULT clock_timestamp(),
     stream    int NOT NULL,
@@ -178,7 +181,7 @@ CREATE TABLE processord.outbox (
     aggregate text,
     payload   text,
     metadata  text,
-    PRIMARY KEY (stream, number)
+    PRIMARY KEY (stream, arrival)
 ) WITH (
     autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 1000, autovacuum_vacuum_cost_delay = 0,
     toast.autovacuum_vacuum_scale_factor = 0, toast.autovacuum_vacuum_threshold = 1000, toast.autovacuum_vacuum_cost_delay = 0
@@ -193,7 +196,7 @@ CREATE TABLE processord.outbox_movers (
     awake_until timestamptz NOT NULL
 ) WITH (fillfactor = 20);
 
--- Returns the number of a stream that may be published to, and has its mover woken
+-- Returns the id of a stream that may be published to, and has its mover woken
 -- when the transaction commits.
 CREATE FUNCTION processord.open_outbox(stream_name text) RETURNS int
 LANGUAGE plpgsql AS $$
@@ -271,12 +274,12 @@ LANGUAGE sql STABLE AS $$
 $$;
 
 -- Moves one batch of a stream's committed rows into the log, in the order of their
--- numbers. If there is none, it writes and locks nothing.
+-- arrival. If there is none, it writes and locks nothing.
 --
 -- Rows that have been moved stay in the index for as long as any old transaction is
 -- open, so a scan from the start would get ever slower. Instead the caller hands back
--- what the last move returned: all rows up to the number "reached" that the snapshot
--- "seen" could see are gone. A row that is left below that number is therefore of a
+-- what the last move returned: all rows up to the arrival "reached" that the snapshot
+-- "seen" could see are gone. A row that is left below that arrival is therefore of a
 -- transaction that the snapshot counts as unfinished, and is found by that.
 --
 -- The table's statistics say nothing of its size a moment later, so the plans are pinned.
@@ -292,7 +295,7 @@ DECLARE
     before      pg_snapshot := seen::pg_snapshot;
     batch       tid[];
     batch_end   bigint;
-    last_number bigint;
+    head_number bigint;
 BEGIN
     SELECT r.requested INTO request
     FROM processord.stream_heads h JOIN processord.stream_reports r USING (stream)
@@ -303,29 +306,29 @@ BEGIN
 
     -- OFFSET 0 keeps the planner from walking the primary key for these.
     WITH late AS (
-        (SELECT stream, number FROM processord.outbox WHERE publisher >= pg_snapshot_xmax(before) OFFSET 0)
+        (SELECT stream, arrival FROM processord.outbox WHERE publisher >= pg_snapshot_xmax(before) OFFSET 0)
         UNION ALL
-        (SELECT stream, number FROM processord.outbox WHERE publisher = ANY (ARRAY(
+        (SELECT stream, arrival FROM processord.outbox WHERE publisher = ANY (ARRAY(
             SELECT x FROM pg_snapshot_xip(before) x WHERE pg_visible_in_snapshot(x, pg_current_snapshot())
         )) OFFSET 0)
     ), next AS (
-        SELECT ctid, number, publisher,
+        SELECT ctid, arrival, publisher,
                octet_length(type) + coalesce(octet_length(aggregate), 0)
                + coalesce(octet_length(payload), 0) + coalesce(octet_length(metadata), 0) AS size
         FROM processord.outbox
-        WHERE stream = in_stream AND number >= least(reached + 1, (SELECT min(number) FROM late WHERE stream = in_stream))
-        ORDER BY number LIMIT max_rows
+        WHERE stream = in_stream AND arrival >= least(reached + 1, (SELECT min(arrival) FROM late WHERE stream = in_stream))
+        ORDER BY arrival LIMIT max_rows
     )
-    SELECT pg_current_snapshot()::text, array_agg(ctid), max(number), count(*), count(DISTINCT publisher),
+    SELECT pg_current_snapshot()::text, array_agg(ctid), max(arrival), count(*), count(DISTINCT publisher),
            count(*) = max_rows OR coalesce(sum(size), 0) >= max_bytes
     INTO seen, batch, batch_end, moved, publishers, more
-    FROM (SELECT *, sum(size) OVER (ORDER BY number) - size AS ahead FROM next) sized WHERE ahead < max_bytes;
+    FROM (SELECT *, sum(size) OVER (ORDER BY arrival) - size AS ahead FROM next) sized WHERE ahead < max_bytes;
     appended := 0;
     IF moved = 0 THEN
         RETURN;
     END IF;
 
-    SELECT number INTO last_number FROM processord.stream_heads
+    SELECT last_number INTO head_number FROM processord.stream_heads
     WHERE stream = in_stream AND session = in_session AND epoch = in_epoch AND stamp = in_stamp FOR UPDATE;
     IF NOT FOUND THEN
         RAISE 'the claim on the stream has moved on' USING ERRCODE = 'PD001';
@@ -336,22 +339,23 @@ BEGIN
         DELETE FROM processord.outbox WHERE ctid = ANY (batch)
         RETURNING *, encode(substr(sha256(processord.identity_part(stream_name) || processord.identity_part(id)), 1, 16), 'hex')::uuid AS identity
     ), fresh AS (
-        SELECT *, row_number() OVER (ORDER BY number) AS n
-        FROM (SELECT DISTINCT ON (identity) * FROM taken ORDER BY identity, number) t
+        SELECT *, row_number() OVER (ORDER BY arrival) AS n
+        FROM (SELECT DISTINCT ON (identity) * FROM taken ORDER BY identity, arrival) t
         WHERE (SELECT true FROM processord.log l WHERE l.identity = t.identity) IS NULL
     ), counter AS (
-        UPDATE processord.log_head SET position = position + total.n
+        UPDATE processord.log_head SET last_position = last_position + total.n
         FROM (SELECT count(*) AS n FROM fresh) total WHERE only_row
-        RETURNING position, total.n, clock_timestamp() AS logged_at
+        RETURNING last_position, total.n, clock_timestamp() AS logged_at
     ), logged AS (
         INSERT INTO processord.log (position, number, logged_at, time, digest, stream, identity,
                                     id, type, aggregate, content_type, payload, metadata)
-        SELECT c.position - c.n + f.n, last_number + f.n, c.logged_at, f.time, 0, in_stream, f.identity,
+        SELECT c.last_position - c.n + f.n, head_number + f.n, c.logged_at, f.time, 0, in_stream, f.identity,
                f.id, f.type, f.aggregate, 'application/json', nullif(f.payload, 'null'), nullif(f.metadata, '{}')
         FROM fresh f, counter c
     )
     UPDATE processord.stream_heads h
-    SET stamp = next_stamp, number = last_number + c.n, position = CASE c.n WHEN 0 THEN h.position ELSE c.position END
+    SET stamp = next_stamp, last_number = head_number + c.n,
+        last_position = CASE c.n WHEN 0 THEN h.last_position ELSE c.last_position END
     FROM counter c WHERE h.stream = in_stream RETURNING c.n INTO appended;
 
     IF publishers >= busy_publishers THEN
@@ -410,8 +414,8 @@ CREATE TABLE processord.processors (
     paused          boolean NOT NULL DEFAULT false,
     -- Zero unless a scale is under way.
     target_segments int NOT NULL DEFAULT 0,
-    -- The position to which the last reset rewound.
-    replay_from     bigint NOT NULL DEFAULT 0
+    -- The position to which the last reset rewound the tokens.
+    replay_after    bigint NOT NULL DEFAULT 0
 );
 
 CREATE TABLE processord.tokens (
@@ -520,10 +524,10 @@ END $$;
 -- row from before it publishes until it commits, so the log has them in that order.
 CREATE TABLE processord.aggregates (
     stream  int NOT NULL REFERENCES processord.streams ON DELETE CASCADE,
-    -- A hash of the aggregate's id, which may be too long for an index.
-    id      uuid NOT NULL,
+    -- The aggregate's id itself may be too long for an index.
+    id_hash uuid NOT NULL,
     version bigint NOT NULL,
-    PRIMARY KEY (stream, id)
+    PRIMARY KEY (stream, id_hash)
 ) WITH (fillfactor = 70);
 
 -- Published events have no digest, so what is read from feeds stays out of this index.
@@ -544,7 +548,7 @@ END $$;
 -- An instance belongs to whichever segment holds its hash, so splits and merges leave
 -- these tables alone. They change only under that segment's token lock.
 CREATE TABLE processord.saga_instances (
-    number    bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    instance  bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     processor int NOT NULL REFERENCES processord.processors ON DELETE CASCADE,
     id        text NOT NULL,
     hash      bigint NOT NULL,

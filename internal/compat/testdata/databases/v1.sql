@@ -119,7 +119,7 @@ DECLARE
     before      pg_snapshot := seen::pg_snapshot;
     batch       tid[];
     batch_end   bigint;
-    last_number bigint;
+    head_number bigint;
 BEGIN
     SELECT r.requested INTO request
     FROM "processord".stream_heads h JOIN "processord".stream_reports r USING (stream)
@@ -130,29 +130,29 @@ BEGIN
 
     -- OFFSET 0 keeps the planner from walking the primary key for these.
     WITH late AS (
-        (SELECT stream, number FROM "processord".outbox WHERE publisher >= pg_snapshot_xmax(before) OFFSET 0)
+        (SELECT stream, arrival FROM "processord".outbox WHERE publisher >= pg_snapshot_xmax(before) OFFSET 0)
         UNION ALL
-        (SELECT stream, number FROM "processord".outbox WHERE publisher = ANY (ARRAY(
+        (SELECT stream, arrival FROM "processord".outbox WHERE publisher = ANY (ARRAY(
             SELECT x FROM pg_snapshot_xip(before) x WHERE pg_visible_in_snapshot(x, pg_current_snapshot())
         )) OFFSET 0)
     ), next AS (
-        SELECT ctid, number, publisher,
+        SELECT ctid, arrival, publisher,
                octet_length(type) + coalesce(octet_length(aggregate), 0)
                + coalesce(octet_length(payload), 0) + coalesce(octet_length(metadata), 0) AS size
         FROM "processord".outbox
-        WHERE stream = in_stream AND number >= least(reached + 1, (SELECT min(number) FROM late WHERE stream = in_stream))
-        ORDER BY number LIMIT max_rows
+        WHERE stream = in_stream AND arrival >= least(reached + 1, (SELECT min(arrival) FROM late WHERE stream = in_stream))
+        ORDER BY arrival LIMIT max_rows
     )
-    SELECT pg_current_snapshot()::text, array_agg(ctid), max(number), count(*), count(DISTINCT publisher),
+    SELECT pg_current_snapshot()::text, array_agg(ctid), max(arrival), count(*), count(DISTINCT publisher),
            count(*) = max_rows OR coalesce(sum(size), 0) >= max_bytes
     INTO seen, batch, batch_end, moved, publishers, more
-    FROM (SELECT *, sum(size) OVER (ORDER BY number) - size AS ahead FROM next) sized WHERE ahead < max_bytes;
+    FROM (SELECT *, sum(size) OVER (ORDER BY arrival) - size AS ahead FROM next) sized WHERE ahead < max_bytes;
     appended := 0;
     IF moved = 0 THEN
         RETURN;
     END IF;
 
-    SELECT number INTO last_number FROM "processord".stream_heads
+    SELECT last_number INTO head_number FROM "processord".stream_heads
     WHERE stream = in_stream AND session = in_session AND epoch = in_epoch AND stamp = in_stamp FOR UPDATE;
     IF NOT FOUND THEN
         RAISE 'the claim on the stream has moved on' USING ERRCODE = 'PD001';
@@ -163,22 +163,23 @@ BEGIN
         DELETE FROM "processord".outbox WHERE ctid = ANY (batch)
         RETURNING *, encode(substr(sha256("processord".identity_part(stream_name) || "processord".identity_part(id)), 1, 16), 'hex')::uuid AS identity
     ), fresh AS (
-        SELECT *, row_number() OVER (ORDER BY number) AS n
-        FROM (SELECT DISTINCT ON (identity) * FROM taken ORDER BY identity, number) t
+        SELECT *, row_number() OVER (ORDER BY arrival) AS n
+        FROM (SELECT DISTINCT ON (identity) * FROM taken ORDER BY identity, arrival) t
         WHERE (SELECT true FROM "processord".log l WHERE l.identity = t.identity) IS NULL
     ), counter AS (
-        UPDATE "processord".log_head SET position = position + total.n
+        UPDATE "processord".log_head SET last_position = last_position + total.n
         FROM (SELECT count(*) AS n FROM fresh) total WHERE only_row
-        RETURNING position, total.n, clock_timestamp() AS logged_at
+        RETURNING last_position, total.n, clock_timestamp() AS logged_at
     ), logged AS (
         INSERT INTO "processord".log (position, number, logged_at, time, digest, stream, identity,
                                     id, type, aggregate, content_type, payload, metadata)
-        SELECT c.position - c.n + f.n, last_number + f.n, c.logged_at, f.time, 0, in_stream, f.identity,
+        SELECT c.last_position - c.n + f.n, head_number + f.n, c.logged_at, f.time, 0, in_stream, f.identity,
                f.id, f.type, f.aggregate, 'application/json', nullif(f.payload, 'null'), nullif(f.metadata, '{}')
         FROM fresh f, counter c
     )
     UPDATE "processord".stream_heads h
-    SET stamp = next_stamp, number = last_number + c.n, position = CASE c.n WHEN 0 THEN h.position ELSE c.position END
+    SET stamp = next_stamp, last_number = head_number + c.n,
+        last_position = CASE c.n WHEN 0 THEN h.last_position ELSE c.last_position END
     FROM counter c WHERE h.stream = in_stream RETURNING c.n INTO appended;
 
     IF publishers >= busy_publishers THEN
@@ -258,7 +259,7 @@ SET default_table_access_method = heap;
 
 CREATE TABLE processord.aggregates (
     stream integer NOT NULL,
-    id uuid NOT NULL,
+    id_hash uuid NOT NULL,
     version bigint NOT NULL
 )
 WITH (fillfactor='70');
@@ -344,7 +345,7 @@ CREATE VIEW processord.events AS
 
 CREATE TABLE processord.log_head (
     only_row boolean DEFAULT true NOT NULL,
-    "position" bigint NOT NULL,
+    last_position bigint NOT NULL,
     CONSTRAINT log_head_only_row_check CHECK (only_row)
 )
 WITH (fillfactor='10');
@@ -373,7 +374,7 @@ WITH (fillfactor='20');
 
 
 CREATE TABLE processord.outbox (
-    number bigint NOT NULL,
+    arrival bigint NOT NULL,
     publisher xid8 DEFAULT pg_current_xact_id() NOT NULL,
     "time" timestamp with time zone DEFAULT clock_timestamp() NOT NULL,
     stream integer NOT NULL,
@@ -386,22 +387,22 @@ CREATE TABLE processord.outbox (
 WITH (autovacuum_vacuum_scale_factor='0', autovacuum_vacuum_threshold='1000', autovacuum_vacuum_cost_delay='0', toast.autovacuum_vacuum_scale_factor='0', toast.autovacuum_vacuum_threshold='1000', toast.autovacuum_vacuum_cost_delay='0');
 
 
-CREATE TABLE processord.outbox_movers (
-    stream integer NOT NULL,
-    stream_name text NOT NULL,
-    awake_until timestamp with time zone NOT NULL
-)
-WITH (fillfactor='20');
-
-
-ALTER TABLE processord.outbox ALTER COLUMN number ADD GENERATED ALWAYS AS IDENTITY (
-    SEQUENCE NAME processord.outbox_number_seq
+ALTER TABLE processord.outbox ALTER COLUMN arrival ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME processord.outbox_arrival_seq
     START WITH 1
     INCREMENT BY 1
     NO MINVALUE
     NO MAXVALUE
     CACHE 1
 );
+
+
+CREATE TABLE processord.outbox_movers (
+    stream integer NOT NULL,
+    stream_name text NOT NULL,
+    awake_until timestamp with time zone NOT NULL
+)
+WITH (fillfactor='20');
 
 
 CREATE TABLE processord.owed_events (
@@ -429,7 +430,7 @@ CREATE TABLE processord.processors (
     start_time timestamp with time zone NOT NULL,
     paused boolean DEFAULT false NOT NULL,
     target_segments integer DEFAULT 0 NOT NULL,
-    replay_from bigint DEFAULT 0 NOT NULL
+    replay_after bigint DEFAULT 0 NOT NULL
 );
 
 
@@ -486,7 +487,7 @@ CREATE TABLE processord.saga_deadlines (
 
 
 CREATE TABLE processord.saga_instances (
-    number bigint NOT NULL,
+    instance bigint NOT NULL,
     processor integer NOT NULL,
     id text NOT NULL,
     hash bigint NOT NULL,
@@ -494,8 +495,8 @@ CREATE TABLE processord.saga_instances (
 );
 
 
-ALTER TABLE processord.saga_instances ALTER COLUMN number ADD GENERATED ALWAYS AS IDENTITY (
-    SEQUENCE NAME processord.saga_instances_number_seq
+ALTER TABLE processord.saga_instances ALTER COLUMN instance ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME processord.saga_instances_instance_seq
     START WITH 1
     INCREMENT BY 1
     NO MINVALUE
@@ -511,7 +512,7 @@ CREATE TABLE processord.setups (
 
 CREATE UNLOGGED TABLE processord.spool (
     stream integer NOT NULL,
-    number integer NOT NULL,
+    depth integer NOT NULL,
     pages bytea NOT NULL
 );
 ALTER TABLE ONLY processord.spool ALTER COLUMN pages SET STORAGE EXTERNAL;
@@ -524,8 +525,8 @@ CREATE TABLE processord.stream_heads (
     epoch bigint DEFAULT 0 NOT NULL,
     state json,
     stamp bigint DEFAULT 0 NOT NULL,
-    "position" bigint DEFAULT 0 NOT NULL,
-    number bigint DEFAULT 0 NOT NULL,
+    last_position bigint DEFAULT 0 NOT NULL,
+    last_number bigint DEFAULT 0 NOT NULL,
     late bigint DEFAULT 0 NOT NULL
 )
 WITH (fillfactor='20');
@@ -618,123 +619,123 @@ CREATE TABLE public.set_up_once (
 ALTER TABLE ONLY public.ledger ALTER COLUMN arrival SET DEFAULT nextval('public.ledger_arrival_seq'::regclass);
 
 
-INSERT INTO processord.aggregates (stream, id, version) VALUES
+INSERT INTO processord.aggregates (stream, id_hash, version) VALUES
 	(1, 'd06744c2-d74c-535d-eb1d-97be6686e316', 2),
-	(1, '2111f9ea-8bf3-f66a-0f64-4f238f891ed4', 3),
-	(1, 'f9949f37-ebe4-3411-62a3-acbfa4276768', 3),
 	(1, '7c088f8e-6988-15f8-4784-2c5ac6e61c0b', 3),
-	(1, '66700925-bb5e-a69d-116a-dc2130d0e709', 3);
+	(1, 'f9949f37-ebe4-3411-62a3-acbfa4276768', 3),
+	(1, '66700925-bb5e-a69d-116a-dc2130d0e709', 3),
+	(1, '2111f9ea-8bf3-f66a-0f64-4f238f891ed4', 3);
 
 
 INSERT INTO processord.dead_letters (processor, "position", hash, stream_name, event_id, key, replay, error, attempts, retry, parked_at) VALUES
-	(3, 9, 3153036326131392486, 'payments', 'urn:payment:5', 'acc-0', false, 'handler 1 (sql): division by zero', 1, false, '2026-12-21 16:19:55.469747+00'),
-	(3, 13, 3153036326131392486, 'payments', 'urn:payment:9', 'acc-0', false, '', 0, false, '2026-12-21 16:19:55.5358+00');
+	(3, 9, 3153036326131392486, 'payments', 'urn:payment:5', 'acc-0', false, 'handler 1 (sql): division by zero', 1, false, '2026-12-21 18:50:41.642878+00'),
+	(3, 13, 3153036326131392486, 'payments', 'urn:payment:9', 'acc-0', false, '', 0, false, '2026-12-21 18:50:41.659896+00');
 
 
 INSERT INTO processord.log ("position", number, logged_at, "time", digest, stream, identity, id, type, aggregate, content_type, payload, metadata, body, payload_error) VALUES
-	(1, 1, '2026-12-21 16:19:48.711406+00', '2026-12-21 16:19:48.282763+00', 0, 1, '5ca6adc4-3b5f-d64f-4681-60705d1843d9', 'urn:uuid:8e0f23aa-cdda-4ffa-a048-ce2aff1b3519', 'deposited', 'ann', 'application/json', '{"Cents":100}', NULL, NULL, NULL),
-	(2, 2, '2026-12-21 16:19:48.711406+00', '2026-12-21 16:19:48.465722+00', 0, 1, '71572372-92c4-87e0-69c2-87e3f7d8fe5d', 'urn:uuid:8cbbd8e3-0416-4088-b918-a385c2bfc647', 'deposited', 'ann', 'application/json', '{"Cents":20}', NULL, NULL, NULL),
-	(3, 1, '2026-12-21 16:19:49.732583+00', '2026-12-21 16:19:48.654303+00', 0, 4, '3feb4629-c4cd-5f6c-cd63-2a313199cf2e', 'urn:uuid:396f0c9e-07c7-4ecb-862c-2fd9e86b5770', 'shipped', NULL, 'application/json', '{"Order":"order-1","Parcel":"parcel-a","Within":3153600000000000000}', NULL, NULL, NULL),
-	(4, 2, '2026-12-21 16:19:49.732583+00', '2026-12-21 16:19:48.654349+00', 0, 4, 'e495e67f-a836-527d-5304-3838b21293d9', 'urn:uuid:ac0c6b69-b527-4189-8921-c3e7b9693022', 'shipped', NULL, 'application/json', '{"Order":"order-2","Parcel":"parcel-b","Within":6307200000000000000}', NULL, NULL, NULL),
-	(5, 1, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:01+00', -8784882810970973432, 3, '611b3159-67ab-e148-d1e8-ef8b9909a1e8', 'urn:payment:1', 'paid', NULL, 'application/json', '{"n":1,"account":"acc-0","seq":1,"amount":1}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(6, 2, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:02+00', 7248155250090505051, 3, '6ca76dce-d9b9-a780-6937-51937bd1b97a', 'urn:payment:2', 'paid', NULL, 'application/json', '{"n":2,"account":"acc-1","seq":1,"amount":38}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(7, 3, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:03+00', -6982793771866804026, 3, '839603a6-ce65-f584-6102-4bc11960ec5a', 'urn:payment:3', 'paid', NULL, 'application/json', '{"n":3,"account":"acc-2","seq":1,"amount":75}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(8, 4, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:04+00', -5441225600054219453, 3, '52b086f4-0d57-32ad-f06b-2e3b81a77e49', 'urn:payment:4', 'paid', NULL, 'application/json', '{"n":4,"account":"acc-3","seq":1,"amount":112}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(9, 5, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:05+00', -3660761122188024677, 3, '1b736f77-59ee-81ef-4b74-005b6a5fa183', 'urn:payment:5', 'paid', NULL, 'application/json', '{"n":5,"account":"acc-0","seq":2,"amount":149}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(10, 6, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:06+00', -8654573112318861775, 3, '77e34451-05e0-de25-96e5-10190fde61c2', 'urn:payment:6', 'paid', NULL, 'application/json', '{"n":6,"account":"acc-1","seq":2,"amount":186}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(11, 7, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:07+00', -3913123677802547740, 3, 'e454999b-4227-9350-0e82-1b4d980480d2', 'urn:payment:7', 'paid', NULL, 'application/json', '{"n":7,"account":"acc-2","seq":2,"amount":223}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(12, 8, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:08+00', -4616501599047996460, 3, 'f63065a5-9335-f850-c114-fc89577e5f93', 'urn:payment:8', 'paid', NULL, 'application/json', '{"n":8,"account":"acc-3","seq":2,"amount":260}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(13, 9, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:09+00', 7468233718468631267, 3, '93586eed-da3b-6108-c63a-8017109e2697', 'urn:payment:9', 'paid', NULL, 'application/json', '{"n":9,"account":"acc-0","seq":3,"amount":297}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(14, 10, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:10+00', -6560281474586363091, 3, '2e77bc13-1317-9ea5-ea0e-a06a9af30b53', 'urn:payment:10', 'paid', NULL, 'application/json', '{"n":10,"account":"acc-1","seq":3,"amount":334}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(15, 11, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:11+00', -3647451471863557081, 3, 'e109bdb8-f0ad-49cb-deeb-03e8c1e17978', 'urn:payment:11', 'paid', NULL, 'application/json', '{"n":11,"account":"acc-2","seq":3,"amount":371}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(16, 12, '2026-12-21 16:19:52.141102+00', '2026-01-01 00:00:12+00', -7724166256473586360, 3, '8060e9fb-224b-72d2-c740-cdf81a04da93', 'urn:payment:12', 'paid', NULL, 'application/json', '{"n":12,"account":"acc-3","seq":3,"amount":408}', '{"title":"paid","categories":["paid"]}', NULL, NULL),
-	(17, 1, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.096855+00', 0, 2, '7658076b-88b5-c571-bf2d-cb961a0909b6', 'urn:uuid:c4bdaed5-4e11-888c-85e5-565aecf6c69e', 'unnamed', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
-	(18, 2, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.102213+00', 0, 2, 'c15b45c0-0848-64e1-95b9-126eadb6ea51', 'urn:uuid:4a28680a-0b28-8518-8b71-7df8bc58ec0e', 'unnamed', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
-	(19, 3, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.103892+00', 0, 2, '1f6065f0-f873-2ff2-3bee-200968ac0a7f', 'urn:uuid:dab87ca7-9f52-8bc6-816c-27af4bf42fe2', 'named', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
-	(20, 4, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104076+00', 0, 2, 'e1b309ae-e478-2ffc-001e-0a1828ca1a92', 'urn:uuid:9b3f37c7-516c-84eb-8ae3-61f80e2eafdf', 'unnamed', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
-	(21, 5, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104134+00', 0, 2, '3f254bd3-628c-f895-dd65-e211ec117f4e', 'urn:uuid:49050979-8c23-88e6-8db4-656be2af25fd', 'named', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
-	(22, 6, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104191+00', 0, 2, '968d7e9b-af4d-6da9-c4cf-9e309c2607b6', 'urn:uuid:311529cd-0faf-8c48-b257-bbbe7204355e', 'unnamed', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
-	(23, 7, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104238+00', 0, 2, '97621fcc-1cc8-8be0-3114-6f14236d26e5', 'urn:uuid:84d703b8-1232-8ec7-a462-0e3f2a4a6225', 'named', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
-	(24, 8, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104287+00', 0, 2, '656ee98e-f270-b88f-ef51-73c4bff7d09a', 'urn:uuid:c29d710f-f437-88cd-a0b6-9fcb3c3b5cd6', 'unnamed', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
-	(25, 9, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104299+00', 0, 2, '2c6de085-6693-e52d-6114-fb4661c6560e', 'urn:uuid:7d5b7780-b3c7-807d-8021-6ad4079ee4a4', 'named', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
-	(26, 10, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.10432+00', 0, 2, '9f83763d-dfb4-9da1-b348-a2f06311bf4c', 'urn:uuid:6aa5b333-8383-89b7-bb45-05e107aa22ef', 'unnamed', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
-	(27, 11, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104331+00', 0, 2, '04e8c43f-48cb-8f41-2a21-c280b8f3415b', 'urn:uuid:e279b063-acbf-82f6-bbcd-69a943fceefb', 'named', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
-	(28, 12, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104353+00', 0, 2, 'a9f5e41c-cdf3-79fb-69da-17bb005a9474', 'urn:uuid:5455f41f-4254-8cf8-8ae2-3730f5ff113c', 'unnamed', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
-	(29, 13, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104377+00', 0, 2, 'f8fd2f4b-55a7-8438-63d4-a913f031e9b2', 'urn:uuid:9a268eac-f8d8-892b-8967-b97b32db34a4', 'named', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
-	(30, 14, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104395+00', 0, 2, 'f8dd38f0-8606-e916-91c0-f1789ae65c01', 'urn:uuid:906c7ab9-69ac-8500-8faa-07032e459126', 'unnamed', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
-	(31, 15, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104407+00', 0, 2, '54fc5b0f-5c69-a863-4494-6a44932e233a', 'urn:uuid:56ca0fa1-b535-871c-9e30-84010cb8730b', 'named', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
-	(32, 16, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104431+00', 0, 2, '4f2213d7-7f5a-8a43-c760-a0c7f4b58437', 'urn:uuid:62ab5fa9-7871-8add-a0f4-4d025b39e7fb', 'unnamed', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
-	(33, 17, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.104443+00', 0, 2, 'ea16b0df-cd52-1c45-8bec-400af82b6e27', 'urn:uuid:5d7dfa10-bf85-8978-b84f-b5d65311bb21', 'named', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
-	(34, 18, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.111182+00', 0, 2, '73b76c4b-56ae-c4a6-06cb-1c9b1a50a656', 'urn:uuid:db3eb1de-b273-8c4d-9442-33e6485c3119', 'named', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
-	(35, 19, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.111345+00', 0, 2, 'ce434f6e-1dbc-cd5c-ff13-be9c24d01a5e', 'urn:uuid:e05f7cde-f3d5-8a5f-a192-a74ed8e9d479', 'unnamed', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
-	(36, 20, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.111411+00', 0, 2, '7e9d5971-8b30-f941-8956-db4dfa580a07', 'urn:uuid:f7a1900c-834b-8e70-8328-7e67182f1604', 'named', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
-	(37, 21, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.11147+00', 0, 2, 'a1a2c0eb-dc10-34aa-e73c-39aa7b62f229', 'urn:uuid:1fcba1fa-8dca-8cc2-9023-1477e6be8c3f', 'unnamed', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
-	(38, 22, '2026-12-21 16:19:53.404089+00', '2026-12-21 16:19:53.111518+00', 0, 2, 'b32d85bf-885d-1fb6-5e92-33500b57ee97', 'urn:uuid:167dccba-f69d-8498-9889-2b01d2289734', 'named', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
-	(39, 23, '2026-12-21 16:19:54.138388+00', '2026-12-21 16:19:53.905521+00', 0, 2, '820b3224-d238-6a76-f992-61b0fd730df3', 'urn:uuid:ce232c00-04d0-8c40-bdef-20f2e6d72412', 'bonus', NULL, 'application/json', '1', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
-	(40, 24, '2026-12-21 16:19:54.138388+00', '2026-12-21 16:19:53.924182+00', 0, 2, '63924b38-1bcc-4340-ab4a-b5645b238443', 'urn:uuid:021db14d-d4df-8dee-bcaf-fd6ef67e0a1e', 'bonus', NULL, 'application/json', '2', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
-	(41, 25, '2026-12-21 16:19:54.138388+00', '2026-12-21 16:19:53.932398+00', 0, 2, '512f5603-3991-a6f6-9658-b1c2ee7ea82f', 'urn:uuid:539d24e5-b9fb-806c-abc0-babdb6843083', 'bonus', NULL, 'application/json', '3', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
-	(42, 3, '2026-12-21 16:19:54.231762+00', '2026-12-21 16:19:53.841162+00', 0, 1, 'dea99c2c-dc1f-ea2d-dc34-f3e52f87ba10', 'urn:uuid:01169742-bc07-8683-ae32-2f14fb2edbf8', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
-	(43, 4, '2026-12-21 16:19:54.231762+00', '2026-12-21 16:19:53.906543+00', 0, 1, '606eefcd-5c7b-0f3e-8d94-ba868254805b', 'urn:uuid:28a51238-aa92-8cfc-82b8-5ad40a405890', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
-	(44, 5, '2026-12-21 16:19:54.231762+00', '2026-12-21 16:19:53.923703+00', 0, 1, '627197d3-5313-ee9d-d004-dc4f86538ca8', 'urn:uuid:7f619071-e00d-8685-9de6-da6c5a16d9bb', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
-	(45, 26, '2026-12-21 16:19:54.845184+00', '2026-12-21 16:19:54.207586+00', 0, 2, '1891d8ca-4195-5bfc-46f1-88beeacab580', 'urn:uuid:3f6d5a5a-2ee4-8c0c-af74-530070c7ecda', 'unnamed', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
-	(46, 27, '2026-12-21 16:19:54.845184+00', '2026-12-21 16:19:54.207732+00', 0, 2, '9f50c7d1-7550-8b98-8cb8-ec2e1137779c', 'urn:uuid:129896c2-7991-84b3-b069-9d1d2537803a', 'named', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
-	(47, 28, '2026-12-21 16:19:54.845184+00', '2026-12-21 16:19:54.2617+00', 0, 2, 'ba492be1-99cd-dc0d-124d-4dbcb6bb3ede', 'urn:uuid:eb8371a1-b1ac-8d12-85fe-a8d8f28a1dba', 'bonus', NULL, 'application/json', '4', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
-	(48, 29, '2026-12-21 16:19:54.845184+00', '2026-12-21 16:19:54.487761+00', 0, 2, '3c231a90-36a1-0b00-a9f9-0fee3035f37a', 'urn:uuid:6e0179e2-350b-8c61-8c81-2502c66cd48a', 'bonus', NULL, 'application/json', '5', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
-	(49, 30, '2026-12-21 16:19:54.845184+00', '2026-12-21 16:19:54.535597+00', 0, 2, 'f3b58176-09dd-f074-7969-cde246cadcfc', 'urn:uuid:010fc924-4ab2-842c-9693-b12e3447f4a7', 'bonus', NULL, 'application/json', '6', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
-	(50, 31, '2026-12-21 16:19:54.845184+00', '2026-12-21 16:19:54.535693+00', 0, 2, '5e1eb7d5-68b7-bb72-e872-564c8023c66e', 'urn:uuid:0c464f72-e066-85a5-82c5-4574939fbe97', 'bonus', NULL, 'application/json', '7', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
-	(51, 6, '2026-12-21 16:19:55.109441+00', '2026-12-21 16:19:54.232976+00', 0, 1, '5a89d5f6-199e-22c6-3130-00a2cf029ede', 'urn:uuid:aa3621a7-e5f4-8aab-9e05-c47b71b12062', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
-	(52, 7, '2026-12-21 16:19:55.109441+00', '2026-12-21 16:19:54.473087+00', 0, 1, '7ce67b25-4dd9-037c-20b8-403cd80d1e46', 'urn:uuid:fe5737a5-7a1c-8cef-90f5-2d29abcc069e', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
-	(53, 8, '2026-12-21 16:19:55.109441+00', '2026-12-21 16:19:54.503938+00', 0, 1, '8424e67e-e591-38b9-c95c-59b3f3c83229', 'urn:uuid:0865ae10-7d1b-8c8a-af02-8524149666d1', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
-	(54, 9, '2026-12-21 16:19:55.109441+00', '2026-12-21 16:19:54.506991+00', 0, 1, '6eb0f7a9-977e-46df-22a6-5dd02044b258', 'urn:uuid:c796d58c-ac1b-8f6a-8d1c-102851c9fc2e', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
-	(55, 10, '2026-12-21 16:19:55.42543+00', '2026-12-21 16:19:55.244484+00', 0, 1, 'cb40d72d-01d1-a2f6-2280-c31e147ac120', 'urn:uuid:21aa3926-16cd-8f1a-8e1b-0568bd9f1b07', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
-	(56, 11, '2026-12-21 16:19:55.42543+00', '2026-12-21 16:19:55.312361+00', 0, 1, 'e9d3c61c-302f-958b-51b6-6a63fedfff03', 'urn:uuid:4a4013d0-6e79-86bc-bc09-99da540cb716', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
-	(57, 32, '2026-12-21 16:19:55.659929+00', '2026-12-21 16:19:55.311525+00', 0, 2, '45b44f64-0ad8-2340-0db3-2f70cbc6fb7a', 'urn:uuid:2f76e3d9-6bb3-8f60-b093-74b3ff4cf6d5', 'bonus', NULL, 'application/json', '8', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
-	(58, 33, '2026-12-21 16:19:55.659929+00', '2026-12-21 16:19:55.324295+00', 0, 2, 'ba4ae59c-0200-eae2-72d0-7ca6925c1f9c', 'urn:uuid:3d3ee14a-64aa-81dd-a263-8d30283ad24d', 'bonus', NULL, 'application/json', '11', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
-	(59, 34, '2026-12-21 16:19:55.659929+00', '2026-12-21 16:19:55.352827+00', 0, 2, 'fbd68a09-ee3e-0aab-e451-2346abb95fd0', 'urn:uuid:857d7749-a1d6-8de5-a42e-83cbc53c9e09', 'bonus', NULL, 'application/json', '9', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL),
-	(60, 35, '2026-12-21 16:19:55.659929+00', '2026-12-21 16:19:55.614678+00', 0, 2, '622473de-16a1-66a0-167d-d66c1eae7077', 'urn:uuid:28b8b7f4-8ccd-85a8-b230-472270ccac0f', 'bonus', NULL, 'application/json', '10', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
-	(61, 12, '2026-12-21 16:19:55.698471+00', '2026-12-21 16:19:55.308465+00', 0, 1, 'ecfe2a8a-3261-285b-58b9-e7541d72ffca', 'urn:uuid:caf7fb53-740f-8acf-a1e9-08dad6dc8930', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL),
-	(62, 13, '2026-12-21 16:19:55.698471+00', '2026-12-21 16:19:55.603128+00', 0, 1, 'a729496d-feff-64f2-ef40-b2cd61a18914', 'urn:uuid:274ffc08-17f4-8cb7-938a-d4a1c5ebaedb', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
-	(63, 14, '2026-12-21 16:19:55.698471+00', '2026-12-21 16:19:55.628349+00', 0, 1, '579bdfa4-2571-0793-420c-1db6c899de7c', 'urn:uuid:f25469af-4ce4-899e-be42-a0e876457feb', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL),
-	(64, 36, '2026-12-21 16:19:55.8102+00', '2026-12-21 16:19:55.663554+00', 0, 2, 'cb88ebc7-8d9e-0dd1-536a-844e9a4d1c32', 'urn:uuid:fa57516d-cd06-894c-8011-c7a56c829d52', 'bonus', NULL, 'application/json', '12', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL);
+	(1, 1, '2026-12-21 18:50:41.197198+00', '2026-12-21 18:50:41.107118+00', 0, 1, '300ade96-7f22-458f-d4b6-9ca5cc4f7aec', 'urn:uuid:3a17375d-ce11-4902-9828-3543d24012da', 'deposited', 'ann', 'application/json', '{"Cents":100}', NULL, NULL, NULL),
+	(2, 1, '2026-12-21 18:50:41.248709+00', '2026-12-21 18:50:41.208331+00', 0, 4, '288b1834-ad85-073a-32bb-be0978a8e4b7', 'urn:uuid:3123441c-fcc5-40ce-a006-003ef294625d', 'shipped', NULL, 'application/json', '{"Order":"order-1","Parcel":"parcel-a","Within":3153600000000000000}', NULL, NULL, NULL),
+	(3, 2, '2026-12-21 18:50:41.248709+00', '2026-12-21 18:50:41.20842+00', 0, 4, 'f15b7d51-f8ca-04e0-ce95-c560c1dfc0f5', 'urn:uuid:cb6b94dd-ff92-46cf-85fb-cae62d043258', 'shipped', NULL, 'application/json', '{"Order":"order-2","Parcel":"parcel-b","Within":6307200000000000000}', NULL, NULL, NULL),
+	(4, 2, '2026-12-21 18:50:41.402593+00', '2026-12-21 18:50:41.173057+00', 0, 1, '2e7d6920-a5a6-473c-18b0-d598c0f529d6', 'urn:uuid:c1016223-169c-4427-82f1-144ae5172411', 'deposited', 'ann', 'application/json', '{"Cents":20}', NULL, NULL, NULL),
+	(5, 1, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:01+00', -8784882810970973432, 3, '611b3159-67ab-e148-d1e8-ef8b9909a1e8', 'urn:payment:1', 'paid', NULL, 'application/json', '{"n":1,"account":"acc-0","seq":1,"amount":1}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(6, 2, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:02+00', 7248155250090505051, 3, '6ca76dce-d9b9-a780-6937-51937bd1b97a', 'urn:payment:2', 'paid', NULL, 'application/json', '{"n":2,"account":"acc-1","seq":1,"amount":38}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(7, 3, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:03+00', -6982793771866804026, 3, '839603a6-ce65-f584-6102-4bc11960ec5a', 'urn:payment:3', 'paid', NULL, 'application/json', '{"n":3,"account":"acc-2","seq":1,"amount":75}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(8, 4, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:04+00', -5441225600054219453, 3, '52b086f4-0d57-32ad-f06b-2e3b81a77e49', 'urn:payment:4', 'paid', NULL, 'application/json', '{"n":4,"account":"acc-3","seq":1,"amount":112}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(9, 5, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:05+00', -3660761122188024677, 3, '1b736f77-59ee-81ef-4b74-005b6a5fa183', 'urn:payment:5', 'paid', NULL, 'application/json', '{"n":5,"account":"acc-0","seq":2,"amount":149}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(10, 6, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:06+00', -8654573112318861775, 3, '77e34451-05e0-de25-96e5-10190fde61c2', 'urn:payment:6', 'paid', NULL, 'application/json', '{"n":6,"account":"acc-1","seq":2,"amount":186}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(11, 7, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:07+00', -3913123677802547740, 3, 'e454999b-4227-9350-0e82-1b4d980480d2', 'urn:payment:7', 'paid', NULL, 'application/json', '{"n":7,"account":"acc-2","seq":2,"amount":223}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(12, 8, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:08+00', -4616501599047996460, 3, 'f63065a5-9335-f850-c114-fc89577e5f93', 'urn:payment:8', 'paid', NULL, 'application/json', '{"n":8,"account":"acc-3","seq":2,"amount":260}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(13, 9, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:09+00', 7468233718468631267, 3, '93586eed-da3b-6108-c63a-8017109e2697', 'urn:payment:9', 'paid', NULL, 'application/json', '{"n":9,"account":"acc-0","seq":3,"amount":297}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(14, 10, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:10+00', -6560281474586363091, 3, '2e77bc13-1317-9ea5-ea0e-a06a9af30b53', 'urn:payment:10', 'paid', NULL, 'application/json', '{"n":10,"account":"acc-1","seq":3,"amount":334}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(15, 11, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:11+00', -3647451471863557081, 3, 'e109bdb8-f0ad-49cb-deeb-03e8c1e17978', 'urn:payment:11', 'paid', NULL, 'application/json', '{"n":11,"account":"acc-2","seq":3,"amount":371}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(16, 12, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:12+00', -7724166256473586360, 3, '8060e9fb-224b-72d2-c740-cdf81a04da93', 'urn:payment:12', 'paid', NULL, 'application/json', '{"n":12,"account":"acc-3","seq":3,"amount":408}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(17, 1, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.515786+00', 0, 2, '63924b38-1bcc-4340-ab4a-b5645b238443', 'urn:uuid:021db14d-d4df-8dee-bcaf-fd6ef67e0a1e', 'bonus', NULL, 'application/json', '2', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
+	(18, 2, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.530786+00', 0, 2, '512f5603-3991-a6f6-9658-b1c2ee7ea82f', 'urn:uuid:539d24e5-b9fb-806c-abc0-babdb6843083', 'bonus', NULL, 'application/json', '3', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
+	(19, 3, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.530824+00', 0, 2, 'ba492be1-99cd-dc0d-124d-4dbcb6bb3ede', 'urn:uuid:eb8371a1-b1ac-8d12-85fe-a8d8f28a1dba', 'bonus', NULL, 'application/json', '4', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
+	(20, 4, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.534031+00', 0, 2, '820b3224-d238-6a76-f992-61b0fd730df3', 'urn:uuid:ce232c00-04d0-8c40-bdef-20f2e6d72412', 'bonus', NULL, 'application/json', '1', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
+	(21, 5, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.549065+00', 0, 2, '7658076b-88b5-c571-bf2d-cb961a0909b6', 'urn:uuid:c4bdaed5-4e11-888c-85e5-565aecf6c69e', 'unnamed', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
+	(22, 6, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.549308+00', 0, 2, '73b76c4b-56ae-c4a6-06cb-1c9b1a50a656', 'urn:uuid:db3eb1de-b273-8c4d-9442-33e6485c3119', 'named', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
+	(23, 7, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.54945+00', 0, 2, 'ce434f6e-1dbc-cd5c-ff13-be9c24d01a5e', 'urn:uuid:e05f7cde-f3d5-8a5f-a192-a74ed8e9d479', 'unnamed', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
+	(24, 8, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.549549+00', 0, 2, '7e9d5971-8b30-f941-8956-db4dfa580a07', 'urn:uuid:f7a1900c-834b-8e70-8328-7e67182f1604', 'named', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
+	(25, 9, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.550065+00', 0, 2, 'a1a2c0eb-dc10-34aa-e73c-39aa7b62f229', 'urn:uuid:1fcba1fa-8dca-8cc2-9023-1477e6be8c3f', 'unnamed', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
+	(26, 10, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.550164+00', 0, 2, 'b32d85bf-885d-1fb6-5e92-33500b57ee97', 'urn:uuid:167dccba-f69d-8498-9889-2b01d2289734', 'named', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
+	(27, 11, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.558229+00', 0, 2, 'c15b45c0-0848-64e1-95b9-126eadb6ea51', 'urn:uuid:4a28680a-0b28-8518-8b71-7df8bc58ec0e', 'unnamed', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
+	(28, 12, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.568513+00', 0, 2, 'f3b58176-09dd-f074-7969-cde246cadcfc', 'urn:uuid:010fc924-4ab2-842c-9693-b12e3447f4a7', 'bonus', NULL, 'application/json', '6', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
+	(29, 13, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.571748+00', 0, 2, '1f6065f0-f873-2ff2-3bee-200968ac0a7f', 'urn:uuid:dab87ca7-9f52-8bc6-816c-27af4bf42fe2', 'named', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
+	(30, 14, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.571942+00', 0, 2, 'e1b309ae-e478-2ffc-001e-0a1828ca1a92', 'urn:uuid:9b3f37c7-516c-84eb-8ae3-61f80e2eafdf', 'unnamed', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
+	(31, 15, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572037+00', 0, 2, '3f254bd3-628c-f895-dd65-e211ec117f4e', 'urn:uuid:49050979-8c23-88e6-8db4-656be2af25fd', 'named', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
+	(32, 16, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572143+00', 0, 2, '968d7e9b-af4d-6da9-c4cf-9e309c2607b6', 'urn:uuid:311529cd-0faf-8c48-b257-bbbe7204355e', 'unnamed', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
+	(33, 17, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572186+00', 0, 2, '97621fcc-1cc8-8be0-3114-6f14236d26e5', 'urn:uuid:84d703b8-1232-8ec7-a462-0e3f2a4a6225', 'named', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
+	(34, 18, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572237+00', 0, 2, '656ee98e-f270-b88f-ef51-73c4bff7d09a', 'urn:uuid:c29d710f-f437-88cd-a0b6-9fcb3c3b5cd6', 'unnamed', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
+	(35, 19, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572267+00', 0, 2, '2c6de085-6693-e52d-6114-fb4661c6560e', 'urn:uuid:7d5b7780-b3c7-807d-8021-6ad4079ee4a4', 'named', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
+	(36, 20, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572313+00', 0, 2, '9f83763d-dfb4-9da1-b348-a2f06311bf4c', 'urn:uuid:6aa5b333-8383-89b7-bb45-05e107aa22ef', 'unnamed', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
+	(37, 21, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572341+00', 0, 2, '04e8c43f-48cb-8f41-2a21-c280b8f3415b', 'urn:uuid:e279b063-acbf-82f6-bbcd-69a943fceefb', 'named', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
+	(38, 22, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572439+00', 0, 2, 'a9f5e41c-cdf3-79fb-69da-17bb005a9474', 'urn:uuid:5455f41f-4254-8cf8-8ae2-3730f5ff113c', 'unnamed', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
+	(39, 23, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572488+00', 0, 2, 'f8fd2f4b-55a7-8438-63d4-a913f031e9b2', 'urn:uuid:9a268eac-f8d8-892b-8967-b97b32db34a4', 'named', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
+	(40, 24, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572531+00', 0, 2, 'f8dd38f0-8606-e916-91c0-f1789ae65c01', 'urn:uuid:906c7ab9-69ac-8500-8faa-07032e459126', 'unnamed', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
+	(41, 25, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572557+00', 0, 2, '54fc5b0f-5c69-a863-4494-6a44932e233a', 'urn:uuid:56ca0fa1-b535-871c-9e30-84010cb8730b', 'named', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
+	(42, 26, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572594+00', 0, 2, '4f2213d7-7f5a-8a43-c760-a0c7f4b58437', 'urn:uuid:62ab5fa9-7871-8add-a0f4-4d025b39e7fb', 'unnamed', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
+	(43, 27, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.57262+00', 0, 2, 'ea16b0df-cd52-1c45-8bec-400af82b6e27', 'urn:uuid:5d7dfa10-bf85-8978-b84f-b5d65311bb21', 'named', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
+	(44, 28, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.591054+00', 0, 2, '5e1eb7d5-68b7-bb72-e872-564c8023c66e', 'urn:uuid:0c464f72-e066-85a5-82c5-4574939fbe97', 'bonus', NULL, 'application/json', '7', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
+	(45, 3, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.510011+00', 0, 1, '606eefcd-5c7b-0f3e-8d94-ba868254805b', 'urn:uuid:28a51238-aa92-8cfc-82b8-5ad40a405890', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
+	(46, 4, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.520572+00', 0, 1, '5a89d5f6-199e-22c6-3130-00a2cf029ede', 'urn:uuid:aa3621a7-e5f4-8aab-9e05-c47b71b12062', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
+	(47, 5, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.528742+00', 0, 1, 'dea99c2c-dc1f-ea2d-dc34-f3e52f87ba10', 'urn:uuid:01169742-bc07-8683-ae32-2f14fb2edbf8', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
+	(48, 6, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.529926+00', 0, 1, '627197d3-5313-ee9d-d004-dc4f86538ca8', 'urn:uuid:7f619071-e00d-8685-9de6-da6c5a16d9bb', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
+	(49, 7, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.567141+00', 0, 1, '8424e67e-e591-38b9-c95c-59b3f3c83229', 'urn:uuid:0865ae10-7d1b-8c8a-af02-8524149666d1', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
+	(50, 8, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.590507+00', 0, 1, '6eb0f7a9-977e-46df-22a6-5dd02044b258', 'urn:uuid:c796d58c-ac1b-8f6a-8d1c-102851c9fc2e', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
+	(51, 9, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.612236+00', 0, 1, 'cb40d72d-01d1-a2f6-2280-c31e147ac120', 'urn:uuid:21aa3926-16cd-8f1a-8e1b-0568bd9f1b07', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
+	(52, 10, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.618051+00', 0, 1, 'a729496d-feff-64f2-ef40-b2cd61a18914', 'urn:uuid:274ffc08-17f4-8cb7-938a-d4a1c5ebaedb', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
+	(53, 11, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.619659+00', 0, 1, '7ce67b25-4dd9-037c-20b8-403cd80d1e46', 'urn:uuid:fe5737a5-7a1c-8cef-90f5-2d29abcc069e', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
+	(54, 29, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.615161+00', 0, 2, '45b44f64-0ad8-2340-0db3-2f70cbc6fb7a', 'urn:uuid:2f76e3d9-6bb3-8f60-b093-74b3ff4cf6d5', 'bonus', NULL, 'application/json', '8', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
+	(55, 30, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.623195+00', 0, 2, '622473de-16a1-66a0-167d-d66c1eae7077', 'urn:uuid:28b8b7f4-8ccd-85a8-b230-472270ccac0f', 'bonus', NULL, 'application/json', '10', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
+	(56, 31, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.630697+00', 0, 2, '3c231a90-36a1-0b00-a9f9-0fee3035f37a', 'urn:uuid:6e0179e2-350b-8c61-8c81-2502c66cd48a', 'bonus', NULL, 'application/json', '5', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
+	(57, 32, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.631758+00', 0, 2, '1891d8ca-4195-5bfc-46f1-88beeacab580', 'urn:uuid:3f6d5a5a-2ee4-8c0c-af74-530070c7ecda', 'unnamed', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
+	(58, 33, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.631841+00', 0, 2, '9f50c7d1-7550-8b98-8cb8-ec2e1137779c', 'urn:uuid:129896c2-7991-84b3-b069-9d1d2537803a', 'named', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
+	(59, 34, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.647459+00', 0, 2, 'ba4ae59c-0200-eae2-72d0-7ca6925c1f9c', 'urn:uuid:3d3ee14a-64aa-81dd-a263-8d30283ad24d', 'bonus', NULL, 'application/json', '11', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
+	(60, 35, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.657889+00', 0, 2, 'cb88ebc7-8d9e-0dd1-536a-844e9a4d1c32', 'urn:uuid:fa57516d-cd06-894c-8011-c7a56c829d52', 'bonus', NULL, 'application/json', '12', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL),
+	(61, 36, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.667328+00', 0, 2, 'fbd68a09-ee3e-0aab-e451-2346abb95fd0', 'urn:uuid:857d7749-a1d6-8de5-a42e-83cbc53c9e09', 'bonus', NULL, 'application/json', '9', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL),
+	(62, 12, '2026-12-21 18:50:41.690043+00', '2026-12-21 18:50:41.639507+00', 0, 1, 'e9d3c61c-302f-958b-51b6-6a63fedfff03', 'urn:uuid:4a4013d0-6e79-86bc-bc09-99da540cb716', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
+	(63, 13, '2026-12-21 18:50:41.690043+00', '2026-12-21 18:50:41.653461+00', 0, 1, '579bdfa4-2571-0793-420c-1db6c899de7c', 'urn:uuid:f25469af-4ce4-899e-be42-a0e876457feb', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL),
+	(64, 14, '2026-12-21 18:50:41.690043+00', '2026-12-21 18:50:41.664191+00', 0, 1, 'ecfe2a8a-3261-285b-58b9-e7541d72ffca', 'urn:uuid:caf7fb53-740f-8acf-a1e9-08dad6dc8930', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL);
 
 
-INSERT INTO processord.log_head (only_row, "position") VALUES
+INSERT INTO processord.log_head (only_row, last_position) VALUES
 	(true, 64);
 
 
 INSERT INTO processord.migrations (version, release, applied_at) VALUES
-	(1, 'devel', '2026-12-21 16:19:43.805981+00');
+	(1, 'devel', '2026-12-21 18:50:40.292864+00');
 
 
-INSERT INTO processord.outbox (number, publisher, "time", stream, id, type, aggregate, payload, metadata) OVERRIDING SYSTEM VALUE VALUES
-	(53, '336105', '2026-12-21 16:20:01.310321+00', 2, 'urn:uuid:d133af16-dfd4-426d-9434-5f7a922ea067', 'left', NULL, '"in the outbox"', NULL);
+INSERT INTO processord.outbox (arrival, publisher, "time", stream, id, type, aggregate, payload, metadata) OVERRIDING SYSTEM VALUE VALUES
+	(53, '28863', '2026-12-21 18:50:42.369524+00', 2, 'urn:uuid:6bf2f6c0-df10-484e-b4a8-e31f01a61ae8', 'left', NULL, '"in the outbox"', NULL);
 
 
 INSERT INTO processord.outbox_movers (stream, stream_name, awake_until) VALUES
-	(2, 'notices', '2026-12-21 16:19:55.71+00'),
-	(1, 'accounts', '2026-12-21 16:19:55.7486+00');
+	(2, 'notices', '2026-12-21 18:50:41.882156+00'),
+	(1, 'accounts', '2026-12-21 18:50:41.915192+00');
 
 
-INSERT INTO processord.processors (id, name, fingerprint, adopted_at, former_streams, start, start_time, paused, target_segments, replay_from) OVERRIDING SYSTEM VALUE VALUES
-	(2, 'deliveries', '{"key":"saga","streams":{"shipping":""}}', '2026-12-21 16:19:44.691189+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
-	(3, 'ledger', '{"key":"per-aggregate","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-21 16:19:44.70622+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
-	(4, 'report', '{"key":"key .payload.account // \"none\"","streams":{"payments":""}}', '2026-12-21 16:19:44.77398+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0),
-	(1, 'bonus', '{"key":"function account","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-21 16:19:44.685863+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0);
+INSERT INTO processord.processors (id, name, fingerprint, adopted_at, former_streams, start, start_time, paused, target_segments, replay_after) OVERRIDING SYSTEM VALUE VALUES
+	(2, 'deliveries', '{"key":"saga","streams":{"shipping":""}}', '2026-12-21 18:50:40.93779+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
+	(3, 'ledger', '{"key":"per-aggregate","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-21 18:50:40.947391+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
+	(4, 'report', '{"key":"key .payload.account // \"none\"","streams":{"payments":""}}', '2026-12-21 18:50:40.953845+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0),
+	(1, 'bonus', '{"key":"function account","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-21 18:50:40.924289+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0);
 
 
 INSERT INTO processord.saga_associations (association, instance) VALUES
 	('ec7459d0-88bb-f242-54fa-77d75989ec63', 1),
 	('e04fb99e-cca1-ff92-f17d-c25cc2a4e475', 1),
-	('d571da41-9ad9-ebe4-e70a-450dc878402c', 2),
-	('7ebff7f9-5f5c-0381-8cfb-6fd43aca9c48', 2);
+	('7ebff7f9-5f5c-0381-8cfb-6fd43aca9c48', 2),
+	('d571da41-9ad9-ebe4-e70a-450dc878402c', 2);
 
 
 INSERT INTO processord.saga_deadlines (instance, name, processor, hash, due, id, correlation) VALUES
-	(1, 'overdue', 2, -7289980353455438401, '2126-11-27 16:19:51.948227+00', 'urn:uuid:58de9807-a6ba-841a-b144-754cd88b278b', '{"causation_id":"urn:uuid:396f0c9e-07c7-4ecb-862c-2fd9e86b5770","correlation_id":"urn:uuid:396f0c9e-07c7-4ecb-862c-2fd9e86b5770"}'),
-	(2, 'overdue', 2, 2636172696590138520, '2226-11-03 16:19:52.054838+00', 'urn:uuid:85f97ac8-6970-8e3b-819d-24de274a08c9', '{"causation_id":"urn:uuid:ac0c6b69-b527-4189-8921-c3e7b9693022","correlation_id":"urn:uuid:ac0c6b69-b527-4189-8921-c3e7b9693022"}');
+	(1, 'overdue', 2, -7289980353455438401, '2126-11-27 18:50:41.375848+00', 'urn:uuid:1d178087-6e6f-8503-b405-22ca3f7d4dd5', '{"causation_id":"urn:uuid:3123441c-fcc5-40ce-a006-003ef294625d","correlation_id":"urn:uuid:3123441c-fcc5-40ce-a006-003ef294625d"}'),
+	(2, 'overdue', 2, 2636172696590138520, '2226-11-03 18:50:41.450832+00', 'urn:uuid:68692387-d042-87e1-b64d-1d4c09afd066', '{"causation_id":"urn:uuid:cb6b94dd-ff92-46cf-85fb-cae62d043258","correlation_id":"urn:uuid:cb6b94dd-ff92-46cf-85fb-cae62d043258"}');
 
 
-INSERT INTO processord.saga_instances (number, processor, id, hash, state) OVERRIDING SYSTEM VALUE VALUES
+INSERT INTO processord.saga_instances (instance, processor, id, hash, state) OVERRIDING SYSTEM VALUE VALUES
 	(1, 2, 'urn:uuid:ec7459d0-88bb-8242-94fa-77d75989ec63', -7289980353455438401, '{"Parcels":["parcel-a"]}'),
 	(2, 2, 'urn:uuid:d571da41-9ad9-8be4-a70a-450dc878402c', 2636172696590138520, '{"Parcels":["parcel-b"]}');
 
@@ -743,18 +744,18 @@ INSERT INTO processord.setups (digest) VALUES
 	('\x74ddd215f695271682a72bedc5fd409f2626bf8092075121b7588894e33a9963');
 
 
-INSERT INTO processord.stream_heads (stream, owner, session, epoch, state, stamp, "position", number, late) VALUES
-	(4, '', 0, 2, NULL, 5926866424332961620, 4, 2, 0),
-	(1, '', 0, 2, NULL, 3422041139619837206, 63, 14, 0),
-	(2, '', 0, 2, NULL, 2070405572182064159, 64, 36, 0),
-	(3, '', 0, 2, '{"bookmark":{"id":"urn:payment:12","at":1767225612000000,"digest":-7724166256473586360,"home":17419133193283582936},"latest":1767225612000000,"older":"prev-archive","order":"newest-first","route":7693811564411365536}', 8060896001445036629, 16, 12, 0);
+INSERT INTO processord.stream_heads (stream, owner, session, epoch, state, stamp, last_position, last_number, late) VALUES
+	(3, '', 0, 2, '{"bookmark":{"id":"urn:payment:12","at":1767225612000000,"digest":-7724166256473586360,"home":16086236751580868576},"latest":1767225612000000,"older":"prev-archive","order":"newest-first","route":17218294892814384450}', 4418531945336399139, 16, 12, 0),
+	(4, '', 0, 2, NULL, 7963240108877871833, 3, 2, 0),
+	(1, '', 0, 2, NULL, 686311938398274820, 64, 14, 0),
+	(2, '', 0, 2, NULL, 5256499791066014558, 61, 36, 0);
 
 
 INSERT INTO processord.stream_reports (stream, requested, served, resync, polled_at, error, warning, walk_pages, walk_reached) VALUES
-	(4, 2, 2, '', '2026-12-21 16:20:00.130535+00', '', '', 0, NULL),
-	(2, 1, 1, '', '2026-12-21 16:20:00.188247+00', '', '', 0, NULL),
-	(1, 1, 1, '', '2026-12-21 16:20:00.233614+00', '', '', 0, NULL),
-	(3, 3, 3, '', '2026-12-21 16:20:01.144072+00', '', '', 0, NULL);
+	(1, 1, 1, '', '2026-12-21 18:50:41.966412+00', '', '', 0, NULL),
+	(2, 1, 1, '', '2026-12-21 18:50:41.942441+00', '', '', 0, NULL),
+	(3, 3, 3, '', '2026-12-21 18:50:41.853338+00', '', '', 0, NULL),
+	(4, 2, 2, '', '2026-12-21 18:50:41.94611+00', '', '', 0, NULL);
 
 
 INSERT INTO processord.streams (id, name, source, type_expr, aggregate_expr, dropped_number, dropped_position, dropped_identity, dropped_time) OVERRIDING SYSTEM VALUE VALUES
@@ -765,33 +766,33 @@ INSERT INTO processord.streams (id, name, source, type_expr, aggregate_expr, dro
 
 
 INSERT INTO processord.tokens (processor, segment, mask, owner, session, epoch, "position", replay_until, stop_at, merging, halted, handled, failed_position, failed_hash, failed_id, attempts, error) VALUES
-	(2, 1, 7, '', 0, 2, 4, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(2, 2, 7, '', 0, 2, 4, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 0, 7, '', 0, 2, 3, 0, NULL, false, false, 1, 0, 0, '', 0, ''),
 	(1, 0, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
-	(2, 3, 7, '', 0, 2, 4, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(2, 0, 7, '', 0, 2, 4, 0, NULL, false, false, 1, 0, 0, '', 0, ''),
+	(2, 1, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
 	(1, 1, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(2, 2, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 3, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
 	(1, 2, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
 	(1, 3, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
 	(1, 4, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
 	(1, 5, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
 	(1, 6, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
 	(1, 7, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(4, 0, 3, '', 0, 4, 0, 16, NULL, false, false, 9, 0, 0, '', 0, ''),
-	(4, 1, 1, '', 0, 4, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
 	(3, 1, 1, '', 0, 2, 16, 0, NULL, false, false, 3, 0, 0, '', 0, ''),
 	(3, 0, 1, '', 0, 2, 16, 0, NULL, false, false, 7, 0, 0, '', 0, ''),
-	(2, 6, 7, '', 0, 2, 4, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(2, 7, 7, '', 0, 2, 4, 0, NULL, false, false, 1, 0, 0, '', 0, ''),
-	(2, 5, 7, '', 0, 2, 4, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(2, 4, 7, '', 0, 2, 4, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(4, 2, 3, '', 0, 4, 0, 16, NULL, false, false, 0, 0, 0, '', 0, '');
+	(4, 0, 3, '', 0, 4, 0, 16, NULL, false, false, 9, 0, 0, '', 0, ''),
+	(2, 4, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(4, 1, 1, '', 0, 4, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(4, 2, 3, '', 0, 4, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 5, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 7, 7, '', 0, 2, 3, 0, NULL, false, false, 1, 0, 0, '', 0, ''),
+	(2, 6, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, '');
 
 
 INSERT INTO public.ledger (arrival, n, account) VALUES
-	(1, 3, 'acc-2'),
-	(2, 7, 'acc-2'),
-	(3, 11, 'acc-2'),
+	(4, 3, 'acc-2'),
+	(5, 7, 'acc-2'),
+	(6, 11, 'acc-2'),
 	(7, 1, 'acc-0'),
 	(8, 2, 'acc-1'),
 	(9, 4, 'acc-3'),
@@ -803,6 +804,8 @@ INSERT INTO public.ledger (arrival, n, account) VALUES
 
 INSERT INTO public.once (n) VALUES
 	(3),
+	(7),
+	(11),
 	(1),
 	(2),
 	(4),
@@ -811,8 +814,6 @@ INSERT INTO public.once (n) VALUES
 	(8),
 	(9),
 	(10),
-	(7),
-	(11),
 	(12);
 
 
@@ -820,7 +821,7 @@ INSERT INTO public.poison (n) VALUES
 	(5);
 
 
-SELECT pg_catalog.setval('processord.outbox_number_seq', 53, true);
+SELECT pg_catalog.setval('processord.outbox_arrival_seq', 53, true);
 
 
 SELECT pg_catalog.setval('processord.processors_id_seq', 4, true);
@@ -829,7 +830,7 @@ SELECT pg_catalog.setval('processord.processors_id_seq', 4, true);
 SELECT pg_catalog.setval('processord.resets_id_seq', 1, false);
 
 
-SELECT pg_catalog.setval('processord.saga_instances_number_seq', 2, true);
+SELECT pg_catalog.setval('processord.saga_instances_instance_seq', 2, true);
 
 
 SELECT pg_catalog.setval('processord.streams_id_seq', 4, true);
@@ -839,7 +840,7 @@ SELECT pg_catalog.setval('public.ledger_arrival_seq', 13, true);
 
 
 ALTER TABLE ONLY processord.aggregates
-    ADD CONSTRAINT aggregates_pkey PRIMARY KEY (stream, id);
+    ADD CONSTRAINT aggregates_pkey PRIMARY KEY (stream, id_hash);
 
 
 ALTER TABLE ONLY processord.cast_answers
@@ -883,7 +884,7 @@ ALTER TABLE ONLY processord.outbox_movers
 
 
 ALTER TABLE ONLY processord.outbox
-    ADD CONSTRAINT outbox_pkey PRIMARY KEY (stream, number);
+    ADD CONSTRAINT outbox_pkey PRIMARY KEY (stream, arrival);
 
 
 ALTER TABLE ONLY processord.owed_events
@@ -919,7 +920,7 @@ ALTER TABLE ONLY processord.saga_deadlines
 
 
 ALTER TABLE ONLY processord.saga_instances
-    ADD CONSTRAINT saga_instances_pkey PRIMARY KEY (number);
+    ADD CONSTRAINT saga_instances_pkey PRIMARY KEY (instance);
 
 
 ALTER TABLE ONLY processord.saga_instances
@@ -931,7 +932,7 @@ ALTER TABLE ONLY processord.setups
 
 
 ALTER TABLE ONLY processord.spool
-    ADD CONSTRAINT spool_pkey PRIMARY KEY (stream, number);
+    ADD CONSTRAINT spool_pkey PRIMARY KEY (stream, depth);
 
 
 ALTER TABLE ONLY processord.stream_heads
@@ -993,11 +994,11 @@ ALTER TABLE ONLY processord.placements
 
 
 ALTER TABLE ONLY processord.saga_associations
-    ADD CONSTRAINT saga_associations_instance_fkey FOREIGN KEY (instance) REFERENCES processord.saga_instances(number) ON DELETE CASCADE;
+    ADD CONSTRAINT saga_associations_instance_fkey FOREIGN KEY (instance) REFERENCES processord.saga_instances(instance) ON DELETE CASCADE;
 
 
 ALTER TABLE ONLY processord.saga_deadlines
-    ADD CONSTRAINT saga_deadlines_instance_fkey FOREIGN KEY (instance) REFERENCES processord.saga_instances(number) ON DELETE CASCADE;
+    ADD CONSTRAINT saga_deadlines_instance_fkey FOREIGN KEY (instance) REFERENCES processord.saga_instances(instance) ON DELETE CASCADE;
 
 
 ALTER TABLE ONLY processord.saga_instances

@@ -164,6 +164,30 @@ func TestDeadlinesSurviveARestartAndFireOnceInTheirPlace(t *testing.T) {
 	db.Await("SELECT aggregate, metadata->>'correlation_id' FROM processord.events WHERE stream = 'out'", "a first")
 }
 
+func TestNoEventOvertakesADeadlineWhoseFiringTheDatabaseHasLost(t *testing.T) {
+	t.Parallel()
+	db := newCluster(t)
+	startProbe(db, nil)
+	db.Publish("in", open{"a", action{Note: "set", Alarm: time.Hour}})
+	db.Wait("probe")
+	db.Must(db.App.Stop(db.Context()))
+	db.Rows("UPDATE processord.saga_deadlines SET due = clock_timestamp()")
+	for _, table := range []string{"saga_deadlines", "saga_instances", "tokens"} {
+		db.Rows("CREATE TABLE replica_" + table + " AS TABLE processord." + table)
+	}
+	startProbe(db, nil)
+	db.Publish("in", poke{"nobody", action{}})
+	db.Wait("probe")
+	db.Expect(trails, "a set.rang")
+
+	db.Rows(`WITH deadlines AS (INSERT INTO processord.saga_deadlines TABLE replica_saga_deadlines),
+		instances AS (UPDATE processord.saga_instances SET state = (SELECT state FROM replica_saga_instances))
+		UPDATE processord.tokens t SET handled = r.handled FROM replica_tokens r WHERE r.segment = t.segment`)
+	db.Publish("in", poke{"a", action{Note: "after"}})
+	db.Wait("probe")
+	db.Expect(trails, "a set.rang.after")
+}
+
 func segmentErrors(db *apptest.Cluster) (text string) {
 	status, err := db.Control().Status(db.Context(), &pb.StatusRequest{})
 	db.Must(err)

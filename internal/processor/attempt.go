@@ -95,7 +95,9 @@ func (w *worker) execute(ctx context.Context, tasks []task, l ledger) ([]task, e
 	took += time.Since(start)
 	w.succeeded(len(tasks), tasks[len(tasks)-1].Position, took)
 	w.metrics.BatchSeconds.Observe(took.Seconds())
-	w.metrics.Handled.Add(float64(handled(tasks)))
+	count := handled(tasks)
+	w.tally += int64(count)
+	w.metrics.Handled.Add(float64(count))
 	if len(w.delivered) > 0 {
 		for i := range tasks {
 			delete(w.delivered, tasks[i].Position)

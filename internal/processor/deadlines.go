@@ -96,7 +96,7 @@ func (w *worker) setAlarm() error {
 // ring fires the next deadline if its time has come, and deals with its failure.
 func (w *worker) ring(ctx context.Context) error {
 	w.mu.Lock()
-	fence, passed := tokenstore.Fence{Claim: w.claim, From: w.position, Below: noStop, Handled: w.handledBefore}, w.fed.position
+	fence, passed := tokenstore.Fence{Claim: w.claim, From: w.position, Below: noStop, Handled: w.tally}, w.fed.position
 	if len(w.items) > 0 {
 		passed = w.items[0].Position - 1
 	}
@@ -129,6 +129,7 @@ func (w *worker) ring(ctx context.Context) error {
 		w.logger.Info("segment has recovered")
 		w.Changed()
 	}
+	w.tally++
 	w.alarm.attempts, w.alarm.troubles, w.failure = 0, 0, tokenstore.Failure{}
 	w.setOpen(true)
 	w.def.Committed()
@@ -163,6 +164,8 @@ func (w *worker) fire(ctx context.Context, tx *handlers.Tx, passed int64) (fired
 	if _, err := beforeCommit(dog, tx); err != nil {
 		return false, err
 	}
+	// The count lets later fences notice a failover that has lost this commit.
+	w.writer.Move(tx.Pipeline, w.claim, 0, 1)
 	return true, tx.Commit(ctx)
 }
 

@@ -51,7 +51,7 @@ func (w *worker) retryLetters(ctx context.Context) error {
 		if err != nil || len(items) == 0 {
 			return err
 		}
-		fence.Letter = items[0].Position
+		fence.Letter, fence.Handled = items[0].Position, w.tally
 		_, failed, err := w.attempt(ctx, items, l)
 		if failed != nil && err == nil && !failed.brief {
 			w.reprepare(ctx, failed)

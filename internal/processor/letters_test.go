@@ -56,6 +56,29 @@ func TestNoEventOvertakesADeadLetterWhoseRetryTheDatabaseHasLost(t *testing.T) {
 	f.expectEffects("1 3")
 }
 
+func TestNoDeadLetterOvertakesOneWhoseRetryTheDatabaseHasLost(t *testing.T) {
+	var (
+		f        *fixture
+		failover sync.Once
+	)
+	f = newFixture(t, handlers.Action{Each: func(_ context.Context, tx *handlers.Tx, e *event.Event) (err error) {
+		tx.Queue(effect, database.Int(e.Position))
+		if tx.Ended = true; e.Position == 3 {
+			failover.Do(func() {
+				f.exec(`DELETE FROM effects; UPDATE processord.tokens SET handled = 0; ` + f.parkFirst())
+				err = &pgconn.PgError{Code: "57P01"}
+			})
+		}
+		return err
+	}})
+	f.add(5, 1)
+	f.exec(`CREATE TABLE effects (serial serial, position bigint); UPDATE processord.tokens SET position = 4; ` + f.parkFirst() + `;
+		INSERT INTO processord.dead_letters (processor, position, hash, stream_name, event_id, replay, error, attempts, retry)
+		SELECT processor, 3, hash, 's', '3', false, '', 0, true FROM processord.dead_letters`)
+	f.awaitToken(0, 5)
+	f.expectEffects("1 3 5")
+}
+
 var effect = database.NewStatement("INSERT INTO effects (position) VALUES ($1)", nil, nil)
 
 // parkFirst returns SQL that makes the first event a dead letter which is marked for retry.

@@ -42,8 +42,8 @@ type worker struct {
 	// parked holds the hashes that have dead letters, of which there are letters.
 	parked  map[uint64]bool
 	letters int
-	// handledBefore is the token's count from when the dead letters were read.
-	handledBefore int64
+	// tally is the token's count of what it has handled, as of the last commit that is known.
+	tally int64
 	// delivered counts, by position, the calls of events that need not be repeated outside.
 	delivered map[int64]int
 }
@@ -90,7 +90,7 @@ func (w *worker) load(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if !backlog.Retry {
+		if w.tally = token.Handled; !backlog.Retry {
 			w.begin(token, backlog)
 			return nil
 		}
@@ -102,7 +102,6 @@ func (w *worker) load(ctx context.Context) error {
 
 func (w *worker) begin(token tokenstore.Token, backlog tokenstore.Backlog) {
 	w.failure, w.waits, w.letters, w.parked = token.Failure, token.Failure.Attempts, backlog.Letters, map[uint64]bool{}
-	w.handledBefore = token.Handled
 	for _, hash := range backlog.Hashes {
 		w.parked[uint64(hash)] = true
 	}
@@ -131,7 +130,7 @@ func (w *worker) persist(fn func() error) error {
 // step commits as many of items as it can, or deals with the failure of the first.
 func (w *worker) step(ctx context.Context, items []item, end horizon) error {
 	w.mu.Lock()
-	fence := tokenstore.Fence{Claim: w.claim, From: w.position, Below: items[0].Position, Handled: w.handledBefore}
+	fence := tokenstore.Fence{Claim: w.claim, From: w.position, Below: items[0].Position, Handled: w.tally}
 	w.mu.Unlock()
 	reach := func(tasks []task) horizon {
 		last := tasks[len(tasks)-1].item

@@ -49,8 +49,8 @@ type Fence struct {
 	Claim
 	// The token stands at From or beyond, and before Below.
 	From, Below int64
-	// It has handled at least so many events. That shows a failover which has lost
-	// only the retry of dead letters, since a retry moves no token.
+	// It has handled at least so many events and deadlines. That shows a failover which
+	// has lost only a deadline or the retry of dead letters, since neither moves the token.
 	Handled int64
 	// Anchor is the newest event that the batch relies on.
 	Anchor eventlog.Anchor

@@ -19,9 +19,7 @@ type Conn struct {
 	mode pgx.QueryExecMode
 }
 
-// Wrap lets the product's SQL run on a connection that someone else holds, as
-// part of whatever transaction is open on it.
-func (db *DB) Wrap(conn *pgx.Conn) *Conn { return &Conn{db: db, conn: conn, via: conn, mode: db.mode} }
+func (db *DB) wrap(conn *pgx.Conn) *Conn { return &Conn{db: db, conn: conn, via: conn, mode: db.mode} }
 
 // Pgx returns the connection itself, for users' SQL.
 func (c *Conn) Pgx() *pgx.Conn { return c.conn }

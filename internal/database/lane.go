@@ -58,7 +58,7 @@ func (l *Lane) Do(ctx context.Context, fn func(*Conn) error) error {
 		return err
 	}
 	defer l.release(conn)
-	c := l.db.Wrap(conn.Conn())
+	c := l.db.wrap(conn.Conn())
 	if err := fn(c); err != nil {
 		return lostIfClosed(conn.Conn().PgConn(), err)
 	}

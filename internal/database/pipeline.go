@@ -114,7 +114,7 @@ func (p *Pipeline) add(buf []byte, err error) {
 // Conn sends what is queued and returns the connection, inside the transaction.
 // Flush again before each later use of it.
 func (p *Pipeline) Conn(ctx context.Context) (*Conn, error) {
-	return p.lane.db.Wrap(p.conn.Conn()), p.Flush(ctx)
+	return p.lane.db.wrap(p.conn.Conn()), p.Flush(ctx)
 }
 
 // Commit sends what is queued, with the commit behind it.

@@ -33,7 +33,7 @@ func (db *DB) Connect(ctx context.Context) (*SessionConn, error) {
 	if err != nil {
 		return nil, &lostError{err}
 	}
-	s := &SessionConn{db.Wrap(conn)}
+	s := &SessionConn{db.wrap(conn)}
 	if pool.AfterConnect != nil {
 		if err := pool.AfterConnect(ctx, conn); err != nil {
 			s.Close()
@@ -81,7 +81,7 @@ func (s *SessionConn) Close() {
 
 // Do is Lane.Do on the session's connection.
 func (s *SessionConn) Do(fn func(*Conn) error) error {
-	c := s.db.Wrap(s.conn)
+	c := s.db.wrap(s.conn)
 	if err := fn(c); err != nil {
 		return lostIfClosed(s.conn.PgConn(), err)
 	}

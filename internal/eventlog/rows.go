@@ -25,9 +25,6 @@ const (
 	// readColumns is what decodeEvent expects.
 	readColumns = `position, number, logged_at, time, stream, identity,
 		id, type, aggregate, content_type, payload, metadata, body, payload_error`
-
-	// postgresEpoch is 2000-01-01 in microseconds since 1970.
-	postgresEpoch = 946_684_800_000_000
 )
 
 // columnsWithout is readColumns with NULL for what Query.Omit allows to be left out.
@@ -79,7 +76,7 @@ func (r *copyRows) Read(p []byte) (int, error) {
 
 func (r *copyRows) appendRow(buf []byte, e *event.Event) []byte {
 	buf = binary.BigEndian.AppendUint16(buf, copyColumns)
-	for _, n := range [...]int64{r.position, r.number, r.loggedAt.UnixMicro() - postgresEpoch, e.Time.UnixMicro() - postgresEpoch, e.Digest} {
+	for _, n := range [...]int64{r.position, r.number, database.EncodeTime(r.loggedAt), database.EncodeTime(e.Time), e.Digest} {
 		buf = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(buf, 8), uint64(n))
 	}
 	buf = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(buf, 4), uint32(r.stream))
@@ -109,7 +106,7 @@ func appendField[T string | []byte](buf []byte, value T, present bool) []byte {
 // nothing else, so an event that waits in a queue keeps no other alive.
 type decoder struct{ eventType, contentType string }
 
-// decodeEvent returns the event in a row of readColumns, and its stream's number.
+// decodeEvent returns the event in a row of readColumns, and its stream's id.
 func (d *decoder) decodeEvent(row [][]byte) (*event.Event, int32) {
 	e := &event.Event{
 		Position: decodeInt(row[0]), LoggedAt: decodeTime(row[2]), ID: string(row[6]), Type: shared(&d.eventType, row[7]),
@@ -131,9 +128,7 @@ func (d *decoder) decodeEvent(row [][]byte) (*event.Event, int32) {
 
 func decodeInt(field []byte) int64 { return int64(binary.BigEndian.Uint64(field)) }
 
-func decodeTime(field []byte) time.Time {
-	return time.UnixMicro(decodeInt(field) + postgresEpoch).UTC()
-}
+func decodeTime(field []byte) time.Time { return database.DecodeTime(decodeInt(field)) }
 
 func shared(previous *string, field []byte) string {
 	if *previous != string(field) {

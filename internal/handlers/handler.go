@@ -84,7 +84,7 @@ type Tx struct {
 	*database.Pipeline
 	// Segment is the one whose token moves.
 	Segment segments.Segment
-	// Processor is the number that stands for its processor in tables.
+	// Processor is the id that stands for its processor in tables.
 	Processor int32
 	Hooks
 }

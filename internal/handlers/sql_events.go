@@ -107,8 +107,6 @@ func usedColumns(s sqltext.Statement, names []string) []string {
 const (
 	nullLength   = 1<<32 - 1
 	jsonbVersion = 1
-	// postgresEpoch is the year 2000 in microseconds of Unix time.
-	postgresEpoch = 946_684_800_000_000
 )
 
 // queue fills the arrays side by side, because a large batch does not stay in the CPU's cache.
@@ -159,7 +157,7 @@ func (c *batchColumn) appendElement(ctx context.Context, dst []byte, e *event.Ev
 	case pgtype.Int8OID:
 		return binary.BigEndian.AppendUint64(dst, uint64(e.Position)), true, nil
 	case pgtype.TimestamptzOID:
-		return binary.BigEndian.AppendUint64(dst, uint64(e.Time.UnixMicro()-postgresEpoch)), true, nil
+		return binary.BigEndian.AppendUint64(dst, uint64(database.EncodeTime(e.Time))), true, nil
 	case pgtype.BoolOID:
 		if e.Replay {
 			return append(dst, 1), true, nil

@@ -42,7 +42,7 @@ func (e *NewerError) Error() string {
 func Apply(ctx context.Context, db *database.DB, release string) error {
 	var missing []string
 	err := db.Control.Do(ctx, func(c *database.Conn) (err error) {
-		missing, err = Pending(ctx, db, c)
+		missing, err = pending(ctx, db, c)
 		return err
 	})
 	if err != nil || len(missing) == 0 {
@@ -60,7 +60,7 @@ func Run(ctx context.Context, db *database.DB, c *database.Conn, release string)
 	if err != nil {
 		return fmt.Errorf("migration lock: %w", err)
 	}
-	missing, err := Pending(ctx, db, c)
+	missing, err := pending(ctx, db, c)
 	if err != nil || len(missing) == 0 {
 		return err
 	}
@@ -78,8 +78,8 @@ func Run(ctx context.Context, db *database.DB, c *database.Conn, release string)
 	return nil
 }
 
-// Pending returns the files that the schema lacks, or a *NewerError.
-func Pending(ctx context.Context, db *database.DB, c *database.Conn) ([]string, error) {
+// pending returns the files that the schema lacks, or a *NewerError.
+func pending(ctx context.Context, db *database.DB, c *database.Conn) ([]string, error) {
 	names, err := fs.Glob(files, "sql/*.sql")
 	if err != nil {
 		return nil, err

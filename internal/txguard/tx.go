@@ -20,7 +20,7 @@ type guarded struct {
 func (l *loan) usable() error {
 	switch {
 	case l.returned.Load():
-		return ErrReturned
+		return errReturned
 	case l.conn != nil && l.conn.PgConn().TxStatus() == 'I':
 		return l.refuse()
 	}

@@ -15,10 +15,10 @@ import (
 
 // Why a use of the transaction is refused.
 var (
-	ErrControl  = errors.New("a handler must not commit or roll back the transaction that it was given; return nil or an error instead")
-	ErrReturned = fmt.Errorf("the handler that was given this transaction has returned: %w", pgx.ErrTxClosed)
+	ErrControl = errors.New("a handler must not commit or roll back the transaction that it was given; return nil or an error instead")
 
-	errIgnored = errors.New("a statement failed and the handler ignored its error, which leaves the transaction aborted; " +
+	errReturned = fmt.Errorf("the handler that was given this transaction has returned: %w", pgx.ErrTxClosed)
+	errIgnored  = errors.New("a statement failed and the handler ignored its error, which leaves the transaction aborted; " +
 		"return the error, or run the statement in a savepoint from tx.Begin")
 	errBusy = errors.New("the handler left rows or batch results open; close them before it returns")
 )

@@ -32,6 +32,7 @@ func TestMistakesAreReportedAtTheStartByName(t *testing.T) {
 	} {
 		processord.Handle(p, addPayment, nil)
 	}
+	processord.Handle(app.Processor("torn", &processord.ProcessorOptions{Sequencing: processord.Sequential()}), addPayment, nil)
 	app.Processor("idle", on("payments"))
 	app.Processor("adorned", &processord.ProcessorOptions{Sequencing: processord.Sequential()})
 	odd := app.Processor("odd", on("payments"))
@@ -46,6 +47,7 @@ processors:
   configured: {streams: [payments], handlers: [{sql: SELECT 1}]}
   adorned: {streams: [payments], handlers: [{sql: SELECT 1}]}
   moved: {streams: [payments]}
+  torn: {streams: [payments], sequencing: per-aggregate}
   forgotten: {streams: [payments]}`})
 	for _, want := range []string{
 		"subscriber twice: the name is registered twice",
@@ -54,6 +56,7 @@ processors:
 		"processor configured: it has handlers in the configuration",
 		"processor adorned: it has handlers in the configuration",
 		"processor moved: it reads [receipts] in code and [payments] in the configuration",
+		"processor torn: it has a sequencing policy both in code and in the configuration",
 		"processor keyless: its sequencing key needs a name",
 		"subscriber remote: stream feed has a source",
 		"processor idle: it has no handler",

@@ -101,7 +101,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 	equal(t, *c.Processors["all"], config.Processor{
 		Name: "all", Streams: []string{"payments", "orders"}, Segments: 3, BatchSize: 10000, Timeout: 2 * time.Minute, Concurrency: 2,
 		From:       config.Start{At: "time", Time: time.Date(2026, 1, 8, 9, 15, 0, 0, time.UTC)},
-		Sequencing: config.Sequencing{Policy: "key", Key: jq(".id")}, OnError: "dead-letter", MaxDeadLetters: 7,
+		Sequencing: config.Sequencing{Policy: "key", Key: jq(".id"), Stated: true}, OnError: "dead-letter", MaxDeadLetters: 7,
 		Retry: config.Retry{Attempts: 5, Backoff: time.Minute, MaxBackoff: time.Minute}, Setup: "SELECT 1", OnReset: "SELECT @from_position",
 		Handlers: []config.Handler{
 			{Name: "n", Types: []string{"v*"}, When: jq(".replay"), SQL: "SELECT @n", Params: map[string]*expr.Expr{"n": jq("1")}, Line: 50},

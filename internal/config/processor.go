@@ -71,6 +71,8 @@ type Sequencing struct {
 	Policy string
 	// Key is set for the policy ByKey.
 	Key *expr.Expr
+	// Stated is true if the file names a policy, be it the default.
+	Stated bool
 }
 
 // Retry spaces the attempts at a failing event.

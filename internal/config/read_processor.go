@@ -29,6 +29,7 @@ func readProcessor(name string, v value) *Processor {
 }
 
 func readSequencing(v value, s *Sequencing) {
+	s.Stated = v.given()
 	if !v.is(yaml.MappingNode) {
 		v.word(&s.Policy)
 		return

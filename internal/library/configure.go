@@ -126,7 +126,7 @@ func (proc *Processor) configure(cfg *config.Config) error {
 // conflict finds what code and configuration both say, since neither may win in silence.
 func (proc *Processor) conflict(settings *config.Processor) error {
 	sorted := func(names []string) []string { return slices.Sorted(slices.Values(names)) }
-	ownPolicy := settings.Sequencing.Policy != config.PerAggregate
+	ownPolicy := settings.Sequencing.Stated
 	switch saga := proc.Saga != nil; {
 	case len(settings.Handlers) > 0:
 		// A node without the code would accept the same file, and move the tokens past events that the code never saw.

@@ -106,6 +106,16 @@ func TestWrongUsageExitsWithTwoAndSendsNothing(t *testing.T) {
 	}
 }
 
+func TestTheVariableThatStartsEventsDoesNotAimAResync(t *testing.T) {
+	t.Parallel()
+	f := serve(t, answers{})
+	run := &invocation{env: map[string]string{"PROCESSORCTL_FROM": "start"}}
+	run.start(t, f.address, "resync", "s").exits(t, cli.ExitUsage, "--from start")
+	if got := received[proto.Message](f); len(got) > 0 {
+		t.Errorf("it sent %v", got)
+	}
+}
+
 func TestARefusalIsShownInTheNodesWords(t *testing.T) {
 	t.Parallel()
 	for _, code := range []codes.Code{codes.NotFound, codes.DeadlineExceeded, codes.FailedPrecondition} {

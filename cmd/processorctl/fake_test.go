@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"slices"
 	"strings"
@@ -166,6 +167,7 @@ func (o *output) await(t *testing.T, part string) {
 
 // invocation is one run of the program.
 type invocation struct {
+	env      map[string]string
 	stdin    io.Reader
 	terminal io.Writer // if set, it takes both outputs
 
@@ -191,6 +193,7 @@ func (i *invocation) start(t *testing.T, address string, args ...string) *invoca
 	ctx, cancel := context.WithCancel(t.Context())
 	i.interrupt, i.done = cancel, make(chan struct{})
 	env := map[string]string{"PROCESSORCTL_ADDR": address}
+	maps.Copy(env, i.env)
 	go func() {
 		defer close(i.done)
 		i.code = cli.Run(ctx, root, args, func(name string) string { return env[name] })

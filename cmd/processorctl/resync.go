@@ -14,8 +14,9 @@ func resyncCommand(o *options) *cobra.Command {
 	cmd := o.command("resync STREAM", "Make a stream forget its bookmark in the feed",
 		`This is the way out when a feed no longer holds the last entry read. Entries that are
 in the log already are not repeated.`)
-	from := cmd.Flags().String("from", "", "start reads the whole feed again; end leaves out what it holds now (required)")
+	from := cmd.Flags().String("from", "", "start reads the whole feed again; end leaves out what it holds now. Required")
 	completeFlag(cmd, "from", "start", "end")
+	cli.TypedOnly(cmd, "from")
 	cmd.RunE = o.run(func(cmd *cobra.Command, c *cluster, args []string) error {
 		if *from != "start" && *from != "end" {
 			return cli.Usagef("give --from start to read the whole feed again, or --from end to leave out what it holds now")

@@ -101,6 +101,24 @@ func TestDeadLettersKeepTheirKeysOrderThroughSplitsAndFailedRetries(t *testing.T
 	w.expectLetters("")
 }
 
+func TestSkipNeverDropsAQueuedEventThatOnlyMetAnOutage(t *testing.T) {
+	w := newWorld(t)
+	w.start("a", file{p: keys{"on_error": "dead-letter"}})
+	w.exec(`INSERT INTO poison VALUES (13)`)
+	w.publish(40)
+	w.wait()
+	w.exec(`ALTER TABLE seen RENAME TO away`)
+	for _, want := range []int64{1, 0} {
+		reply, err := w.SkipDeadLetters(w.ctx, &pb.SkipDeadLettersRequest{Processor: "p"})
+		if w.must(err); reply.GetSkipped() != want || reply.GetRemaining() != 2 || !strings.Contains(reply.GetError(), "does not exist") {
+			t.Fatalf("skip: %v; want %d skipped, and 2 left for the missing table", reply, want)
+		}
+	}
+	w.exec(`ALTER TABLE away RENAME TO seen`)
+	w.ok(w.SkipDeadLetters(w.ctx, &pb.SkipDeadLettersRequest{Processor: "p"}))
+	w.expectSeen(span(1, 40, 13))
+}
+
 func TestSegmentWaitsInsteadOfParkingBeyondItsLimit(t *testing.T) {
 	w := newWorld(t)
 	w.start("a", file{p: keys{"on_error": "dead-letter", "max_dead_letters": "3", "segments": "1"}})

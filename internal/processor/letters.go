@@ -56,6 +56,9 @@ func (w *worker) retryLetters(ctx context.Context) error {
 		if failed != nil && err == nil && !failed.brief {
 			w.reprepare(ctx, failed)
 			failure := tokenstore.Failure{Position: items[0].Position, Hash: items[0].hash, Cause: failed.cause()}
+			if asked, _ := handlers.VerdictOf(failed.err); asked != handlers.Unavailable {
+				failure.Attempts = 1
+			}
 			w.logger.Error("dead letter has failed again", w.describe(items[0], failure.Cause)...)
 			err = w.write(ctx, fence, func(p *database.Pipeline) { w.writer.Refuse(p, w.claim, failure) })
 		}

@@ -38,7 +38,7 @@ func NewWriter(db *database.DB) *Writer {
 		unpark: statement(`DELETE FROM processord.dead_letters WHERE processor = $1 AND position = ANY ($2::bigint[])`),
 		refuse: statement(`
 			UPDATE processord.dead_letters
-			SET retry = false, error = CASE WHEN position = $2 THEN $4 ELSE error END, attempts = attempts + (position = $2)::int
+			SET retry = false, error = CASE WHEN position = $2 THEN $4 ELSE error END, attempts = attempts + (position = $2)::int * $5
 			WHERE processor = $1 AND hash = $3`),
 		settle: statement(`DELETE FROM processord.owed_events WHERE processor = $1 AND position = ANY ($2::bigint[])`),
 	}
@@ -106,9 +106,10 @@ func (w *Writer) Unpark(p *database.Pipeline, c Claim, positions []int64) {
 	p.Queue(w.unpark, database.Int(c.Processor), array(positions))
 }
 
-// Refuse notes that a dead letter has failed again, and ends the retry of its key.
+// Refuse notes that a dead letter has failed again, adds f.Attempts to its own, and ends the retry of its key.
 func (w *Writer) Refuse(p *database.Pipeline, c Claim, f Failure) {
-	p.Queue(w.refuse, database.Int(c.Processor), database.Int(f.Position), database.Int(int64(f.Hash)), text(f.Cause))
+	p.Queue(w.refuse, database.Int(c.Processor), database.Int(f.Position), database.Int(int64(f.Hash)), text(f.Cause),
+		database.Int(f.Attempts))
 }
 
 // Settle notes that owed events have been passed.

@@ -20,7 +20,8 @@ type Letter struct {
 	Key    *string
 	Replay bool
 	// Error is empty for an event that only waits behind another.
-	Error    string
+	Error string
+	// Attempts counts only those that were the event's fault.
 	Attempts int
 	ParkedAt time.Time
 }
@@ -83,7 +84,7 @@ func MarkForRetry(ctx context.Context, c *database.Conn, s Selection) ([]int64, 
 // DropFailed deletes and returns those of the selected dead letters that failed
 // themselves. Call it under Lock, and restart their tokens.
 func DropFailed(ctx context.Context, c *database.Conn, s Selection) ([]Letter, error) {
-	return pgx.CollectRows(c.Query(ctx, `DELETE FROM processord.dead_letters WHERE `+selected+` AND error <> '' RETURNING `+letterColumns,
+	return pgx.CollectRows(c.Query(ctx, `DELETE FROM processord.dead_letters WHERE `+selected+` AND attempts > 0 RETURNING `+letterColumns,
 		s.Processor, s.Key), pgx.RowToStructByPos[Letter])
 }
 

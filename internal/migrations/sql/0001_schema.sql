@@ -406,7 +406,8 @@ CREATE TABLE processord.processors (
     -- What decides an event's segment. The tokens mean nothing under another.
     fingerprint     json NOT NULL,
     adopted_at      timestamptz NOT NULL DEFAULT now(),
-    -- For each stream that it no longer reads, the position up to which it did.
+    -- For each stream that it no longer reads: the "position" up to which the projection
+    -- has its events, and how far every segment ("low_mark") and any ("high_mark") had come.
     former_streams  json NOT NULL DEFAULT '{}',
     -- 'end' or 'time' until that has been turned into a position.
     start           text NOT NULL,
@@ -468,6 +469,7 @@ CREATE TABLE processord.dead_letters (
     replay      boolean NOT NULL,
     -- Empty for an event that only waits behind an earlier one of its key.
     error       text NOT NULL,
+    -- Counts only those that were the event's fault.
     attempts    int NOT NULL,
     retry       boolean NOT NULL DEFAULT false,
     parked_at   timestamptz NOT NULL DEFAULT now(),

@@ -2190,7 +2190,8 @@ type DeadLetter struct {
 	Position int64                  `protobuf:"varint,4,opt,name=position,proto3" json:"position,omitempty"`
 	EventId  string                 `protobuf:"bytes,5,opt,name=event_id,json=eventId,proto3" json:"event_id,omitempty"`
 	// Empty for an event that only waits behind an earlier one of its key.
-	Error         string                 `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
+	Error string `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
+	// Counts only those that were the event's fault. SkipDeadLetters drops no event that has none.
 	Attempts      int32                  `protobuf:"varint,7,opt,name=attempts,proto3" json:"attempts,omitempty"`
 	ParkedAt      *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=parked_at,json=parkedAt,proto3" json:"parked_at,omitempty"`
 	unknownFields protoimpl.UnknownFields

@@ -621,82 +621,82 @@ ALTER TABLE ONLY public.ledger ALTER COLUMN arrival SET DEFAULT nextval('public.
 
 INSERT INTO processord.aggregates (stream, id_hash, version) VALUES
 	(1, 'd06744c2-d74c-535d-eb1d-97be6686e316', 2),
+	(1, '2111f9ea-8bf3-f66a-0f64-4f238f891ed4', 3),
 	(1, '7c088f8e-6988-15f8-4784-2c5ac6e61c0b', 3),
 	(1, 'f9949f37-ebe4-3411-62a3-acbfa4276768', 3),
-	(1, '66700925-bb5e-a69d-116a-dc2130d0e709', 3),
-	(1, '2111f9ea-8bf3-f66a-0f64-4f238f891ed4', 3);
+	(1, '66700925-bb5e-a69d-116a-dc2130d0e709', 3);
 
 
 INSERT INTO processord.dead_letters (processor, "position", hash, stream_name, event_id, key, replay, error, attempts, retry, parked_at) VALUES
-	(3, 9, 3153036326131392486, 'payments', 'urn:payment:5', 'acc-0', false, 'handler 1 (sql): division by zero', 1, false, '2026-12-21 18:50:41.642878+00'),
-	(3, 13, 3153036326131392486, 'payments', 'urn:payment:9', 'acc-0', false, '', 0, false, '2026-12-21 18:50:41.659896+00');
+	(3, 5, 3153036326131392486, 'payments', 'urn:payment:5', 'acc-0', false, 'handler 1 (sql): division by zero', 1, false, '2026-12-23 06:50:19.948067+00'),
+	(3, 9, 3153036326131392486, 'payments', 'urn:payment:9', 'acc-0', false, '', 0, false, '2026-12-23 06:50:19.950823+00');
 
 
 INSERT INTO processord.log ("position", number, logged_at, "time", digest, stream, identity, id, type, aggregate, content_type, payload, metadata, body, payload_error) VALUES
-	(1, 1, '2026-12-21 18:50:41.197198+00', '2026-12-21 18:50:41.107118+00', 0, 1, '300ade96-7f22-458f-d4b6-9ca5cc4f7aec', 'urn:uuid:3a17375d-ce11-4902-9828-3543d24012da', 'deposited', 'ann', 'application/json', '{"Cents":100}', NULL, NULL, NULL),
-	(2, 1, '2026-12-21 18:50:41.248709+00', '2026-12-21 18:50:41.208331+00', 0, 4, '288b1834-ad85-073a-32bb-be0978a8e4b7', 'urn:uuid:3123441c-fcc5-40ce-a006-003ef294625d', 'shipped', NULL, 'application/json', '{"Order":"order-1","Parcel":"parcel-a","Within":3153600000000000000}', NULL, NULL, NULL),
-	(3, 2, '2026-12-21 18:50:41.248709+00', '2026-12-21 18:50:41.20842+00', 0, 4, 'f15b7d51-f8ca-04e0-ce95-c560c1dfc0f5', 'urn:uuid:cb6b94dd-ff92-46cf-85fb-cae62d043258', 'shipped', NULL, 'application/json', '{"Order":"order-2","Parcel":"parcel-b","Within":6307200000000000000}', NULL, NULL, NULL),
-	(4, 2, '2026-12-21 18:50:41.402593+00', '2026-12-21 18:50:41.173057+00', 0, 1, '2e7d6920-a5a6-473c-18b0-d598c0f529d6', 'urn:uuid:c1016223-169c-4427-82f1-144ae5172411', 'deposited', 'ann', 'application/json', '{"Cents":20}', NULL, NULL, NULL),
-	(5, 1, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:01+00', -8784882810970973432, 3, '611b3159-67ab-e148-d1e8-ef8b9909a1e8', 'urn:payment:1', 'paid', NULL, 'application/json', '{"n":1,"account":"acc-0","seq":1,"amount":1}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(6, 2, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:02+00', 7248155250090505051, 3, '6ca76dce-d9b9-a780-6937-51937bd1b97a', 'urn:payment:2', 'paid', NULL, 'application/json', '{"n":2,"account":"acc-1","seq":1,"amount":38}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(7, 3, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:03+00', -6982793771866804026, 3, '839603a6-ce65-f584-6102-4bc11960ec5a', 'urn:payment:3', 'paid', NULL, 'application/json', '{"n":3,"account":"acc-2","seq":1,"amount":75}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(8, 4, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:04+00', -5441225600054219453, 3, '52b086f4-0d57-32ad-f06b-2e3b81a77e49', 'urn:payment:4', 'paid', NULL, 'application/json', '{"n":4,"account":"acc-3","seq":1,"amount":112}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(9, 5, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:05+00', -3660761122188024677, 3, '1b736f77-59ee-81ef-4b74-005b6a5fa183', 'urn:payment:5', 'paid', NULL, 'application/json', '{"n":5,"account":"acc-0","seq":2,"amount":149}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(10, 6, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:06+00', -8654573112318861775, 3, '77e34451-05e0-de25-96e5-10190fde61c2', 'urn:payment:6', 'paid', NULL, 'application/json', '{"n":6,"account":"acc-1","seq":2,"amount":186}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(11, 7, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:07+00', -3913123677802547740, 3, 'e454999b-4227-9350-0e82-1b4d980480d2', 'urn:payment:7', 'paid', NULL, 'application/json', '{"n":7,"account":"acc-2","seq":2,"amount":223}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(12, 8, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:08+00', -4616501599047996460, 3, 'f63065a5-9335-f850-c114-fc89577e5f93', 'urn:payment:8', 'paid', NULL, 'application/json', '{"n":8,"account":"acc-3","seq":2,"amount":260}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(13, 9, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:09+00', 7468233718468631267, 3, '93586eed-da3b-6108-c63a-8017109e2697', 'urn:payment:9', 'paid', NULL, 'application/json', '{"n":9,"account":"acc-0","seq":3,"amount":297}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(14, 10, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:10+00', -6560281474586363091, 3, '2e77bc13-1317-9ea5-ea0e-a06a9af30b53', 'urn:payment:10', 'paid', NULL, 'application/json', '{"n":10,"account":"acc-1","seq":3,"amount":334}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(15, 11, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:11+00', -3647451471863557081, 3, 'e109bdb8-f0ad-49cb-deeb-03e8c1e17978', 'urn:payment:11', 'paid', NULL, 'application/json', '{"n":11,"account":"acc-2","seq":3,"amount":371}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(16, 12, '2026-12-21 18:50:41.476699+00', '2026-01-01 00:00:12+00', -7724166256473586360, 3, '8060e9fb-224b-72d2-c740-cdf81a04da93', 'urn:payment:12', 'paid', NULL, 'application/json', '{"n":12,"account":"acc-3","seq":3,"amount":408}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
-	(17, 1, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.515786+00', 0, 2, '63924b38-1bcc-4340-ab4a-b5645b238443', 'urn:uuid:021db14d-d4df-8dee-bcaf-fd6ef67e0a1e', 'bonus', NULL, 'application/json', '2', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
-	(18, 2, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.530786+00', 0, 2, '512f5603-3991-a6f6-9658-b1c2ee7ea82f', 'urn:uuid:539d24e5-b9fb-806c-abc0-babdb6843083', 'bonus', NULL, 'application/json', '3', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
-	(19, 3, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.530824+00', 0, 2, 'ba492be1-99cd-dc0d-124d-4dbcb6bb3ede', 'urn:uuid:eb8371a1-b1ac-8d12-85fe-a8d8f28a1dba', 'bonus', NULL, 'application/json', '4', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
-	(20, 4, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.534031+00', 0, 2, '820b3224-d238-6a76-f992-61b0fd730df3', 'urn:uuid:ce232c00-04d0-8c40-bdef-20f2e6d72412', 'bonus', NULL, 'application/json', '1', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
-	(21, 5, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.549065+00', 0, 2, '7658076b-88b5-c571-bf2d-cb961a0909b6', 'urn:uuid:c4bdaed5-4e11-888c-85e5-565aecf6c69e', 'unnamed', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
-	(22, 6, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.549308+00', 0, 2, '73b76c4b-56ae-c4a6-06cb-1c9b1a50a656', 'urn:uuid:db3eb1de-b273-8c4d-9442-33e6485c3119', 'named', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
-	(23, 7, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.54945+00', 0, 2, 'ce434f6e-1dbc-cd5c-ff13-be9c24d01a5e', 'urn:uuid:e05f7cde-f3d5-8a5f-a192-a74ed8e9d479', 'unnamed', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
-	(24, 8, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.549549+00', 0, 2, '7e9d5971-8b30-f941-8956-db4dfa580a07', 'urn:uuid:f7a1900c-834b-8e70-8328-7e67182f1604', 'named', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
-	(25, 9, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.550065+00', 0, 2, 'a1a2c0eb-dc10-34aa-e73c-39aa7b62f229', 'urn:uuid:1fcba1fa-8dca-8cc2-9023-1477e6be8c3f', 'unnamed', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
-	(26, 10, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.550164+00', 0, 2, 'b32d85bf-885d-1fb6-5e92-33500b57ee97', 'urn:uuid:167dccba-f69d-8498-9889-2b01d2289734', 'named', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
-	(27, 11, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.558229+00', 0, 2, 'c15b45c0-0848-64e1-95b9-126eadb6ea51', 'urn:uuid:4a28680a-0b28-8518-8b71-7df8bc58ec0e', 'unnamed', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
-	(28, 12, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.568513+00', 0, 2, 'f3b58176-09dd-f074-7969-cde246cadcfc', 'urn:uuid:010fc924-4ab2-842c-9693-b12e3447f4a7', 'bonus', NULL, 'application/json', '6', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
-	(29, 13, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.571748+00', 0, 2, '1f6065f0-f873-2ff2-3bee-200968ac0a7f', 'urn:uuid:dab87ca7-9f52-8bc6-816c-27af4bf42fe2', 'named', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
-	(30, 14, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.571942+00', 0, 2, 'e1b309ae-e478-2ffc-001e-0a1828ca1a92', 'urn:uuid:9b3f37c7-516c-84eb-8ae3-61f80e2eafdf', 'unnamed', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
-	(31, 15, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572037+00', 0, 2, '3f254bd3-628c-f895-dd65-e211ec117f4e', 'urn:uuid:49050979-8c23-88e6-8db4-656be2af25fd', 'named', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
-	(32, 16, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572143+00', 0, 2, '968d7e9b-af4d-6da9-c4cf-9e309c2607b6', 'urn:uuid:311529cd-0faf-8c48-b257-bbbe7204355e', 'unnamed', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
-	(33, 17, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572186+00', 0, 2, '97621fcc-1cc8-8be0-3114-6f14236d26e5', 'urn:uuid:84d703b8-1232-8ec7-a462-0e3f2a4a6225', 'named', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
-	(34, 18, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572237+00', 0, 2, '656ee98e-f270-b88f-ef51-73c4bff7d09a', 'urn:uuid:c29d710f-f437-88cd-a0b6-9fcb3c3b5cd6', 'unnamed', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
-	(35, 19, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572267+00', 0, 2, '2c6de085-6693-e52d-6114-fb4661c6560e', 'urn:uuid:7d5b7780-b3c7-807d-8021-6ad4079ee4a4', 'named', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
-	(36, 20, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572313+00', 0, 2, '9f83763d-dfb4-9da1-b348-a2f06311bf4c', 'urn:uuid:6aa5b333-8383-89b7-bb45-05e107aa22ef', 'unnamed', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
-	(37, 21, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572341+00', 0, 2, '04e8c43f-48cb-8f41-2a21-c280b8f3415b', 'urn:uuid:e279b063-acbf-82f6-bbcd-69a943fceefb', 'named', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
-	(38, 22, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572439+00', 0, 2, 'a9f5e41c-cdf3-79fb-69da-17bb005a9474', 'urn:uuid:5455f41f-4254-8cf8-8ae2-3730f5ff113c', 'unnamed', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
-	(39, 23, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572488+00', 0, 2, 'f8fd2f4b-55a7-8438-63d4-a913f031e9b2', 'urn:uuid:9a268eac-f8d8-892b-8967-b97b32db34a4', 'named', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
-	(40, 24, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572531+00', 0, 2, 'f8dd38f0-8606-e916-91c0-f1789ae65c01', 'urn:uuid:906c7ab9-69ac-8500-8faa-07032e459126', 'unnamed', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
-	(41, 25, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572557+00', 0, 2, '54fc5b0f-5c69-a863-4494-6a44932e233a', 'urn:uuid:56ca0fa1-b535-871c-9e30-84010cb8730b', 'named', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
-	(42, 26, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.572594+00', 0, 2, '4f2213d7-7f5a-8a43-c760-a0c7f4b58437', 'urn:uuid:62ab5fa9-7871-8add-a0f4-4d025b39e7fb', 'unnamed', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
-	(43, 27, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.57262+00', 0, 2, 'ea16b0df-cd52-1c45-8bec-400af82b6e27', 'urn:uuid:5d7dfa10-bf85-8978-b84f-b5d65311bb21', 'named', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
-	(44, 28, '2026-12-21 18:50:41.622042+00', '2026-12-21 18:50:41.591054+00', 0, 2, '5e1eb7d5-68b7-bb72-e872-564c8023c66e', 'urn:uuid:0c464f72-e066-85a5-82c5-4574939fbe97', 'bonus', NULL, 'application/json', '7', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
-	(45, 3, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.510011+00', 0, 1, '606eefcd-5c7b-0f3e-8d94-ba868254805b', 'urn:uuid:28a51238-aa92-8cfc-82b8-5ad40a405890', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
-	(46, 4, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.520572+00', 0, 1, '5a89d5f6-199e-22c6-3130-00a2cf029ede', 'urn:uuid:aa3621a7-e5f4-8aab-9e05-c47b71b12062', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
-	(47, 5, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.528742+00', 0, 1, 'dea99c2c-dc1f-ea2d-dc34-f3e52f87ba10', 'urn:uuid:01169742-bc07-8683-ae32-2f14fb2edbf8', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
-	(48, 6, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.529926+00', 0, 1, '627197d3-5313-ee9d-d004-dc4f86538ca8', 'urn:uuid:7f619071-e00d-8685-9de6-da6c5a16d9bb', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
-	(49, 7, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.567141+00', 0, 1, '8424e67e-e591-38b9-c95c-59b3f3c83229', 'urn:uuid:0865ae10-7d1b-8c8a-af02-8524149666d1', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
-	(50, 8, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.590507+00', 0, 1, '6eb0f7a9-977e-46df-22a6-5dd02044b258', 'urn:uuid:c796d58c-ac1b-8f6a-8d1c-102851c9fc2e', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
-	(51, 9, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.612236+00', 0, 1, 'cb40d72d-01d1-a2f6-2280-c31e147ac120', 'urn:uuid:21aa3926-16cd-8f1a-8e1b-0568bd9f1b07', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
-	(52, 10, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.618051+00', 0, 1, 'a729496d-feff-64f2-ef40-b2cd61a18914', 'urn:uuid:274ffc08-17f4-8cb7-938a-d4a1c5ebaedb', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
-	(53, 11, '2026-12-21 18:50:41.64609+00', '2026-12-21 18:50:41.619659+00', 0, 1, '7ce67b25-4dd9-037c-20b8-403cd80d1e46', 'urn:uuid:fe5737a5-7a1c-8cef-90f5-2d29abcc069e', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
-	(54, 29, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.615161+00', 0, 2, '45b44f64-0ad8-2340-0db3-2f70cbc6fb7a', 'urn:uuid:2f76e3d9-6bb3-8f60-b093-74b3ff4cf6d5', 'bonus', NULL, 'application/json', '8', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
-	(55, 30, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.623195+00', 0, 2, '622473de-16a1-66a0-167d-d66c1eae7077', 'urn:uuid:28b8b7f4-8ccd-85a8-b230-472270ccac0f', 'bonus', NULL, 'application/json', '10', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
-	(56, 31, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.630697+00', 0, 2, '3c231a90-36a1-0b00-a9f9-0fee3035f37a', 'urn:uuid:6e0179e2-350b-8c61-8c81-2502c66cd48a', 'bonus', NULL, 'application/json', '5', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
-	(57, 32, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.631758+00', 0, 2, '1891d8ca-4195-5bfc-46f1-88beeacab580', 'urn:uuid:3f6d5a5a-2ee4-8c0c-af74-530070c7ecda', 'unnamed', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
-	(58, 33, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.631841+00', 0, 2, '9f50c7d1-7550-8b98-8cb8-ec2e1137779c', 'urn:uuid:129896c2-7991-84b3-b069-9d1d2537803a', 'named', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
-	(59, 34, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.647459+00', 0, 2, 'ba4ae59c-0200-eae2-72d0-7ca6925c1f9c', 'urn:uuid:3d3ee14a-64aa-81dd-a263-8d30283ad24d', 'bonus', NULL, 'application/json', '11', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
-	(60, 35, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.657889+00', 0, 2, 'cb88ebc7-8d9e-0dd1-536a-844e9a4d1c32', 'urn:uuid:fa57516d-cd06-894c-8011-c7a56c829d52', 'bonus', NULL, 'application/json', '12', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL),
-	(61, 36, '2026-12-21 18:50:41.68198+00', '2026-12-21 18:50:41.667328+00', 0, 2, 'fbd68a09-ee3e-0aab-e451-2346abb95fd0', 'urn:uuid:857d7749-a1d6-8de5-a42e-83cbc53c9e09', 'bonus', NULL, 'application/json', '9', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL),
-	(62, 12, '2026-12-21 18:50:41.690043+00', '2026-12-21 18:50:41.639507+00', 0, 1, 'e9d3c61c-302f-958b-51b6-6a63fedfff03', 'urn:uuid:4a4013d0-6e79-86bc-bc09-99da540cb716', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
-	(63, 13, '2026-12-21 18:50:41.690043+00', '2026-12-21 18:50:41.653461+00', 0, 1, '579bdfa4-2571-0793-420c-1db6c899de7c', 'urn:uuid:f25469af-4ce4-899e-be42-a0e876457feb', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL),
-	(64, 14, '2026-12-21 18:50:41.690043+00', '2026-12-21 18:50:41.664191+00', 0, 1, 'ecfe2a8a-3261-285b-58b9-e7541d72ffca', 'urn:uuid:caf7fb53-740f-8acf-a1e9-08dad6dc8930', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL);
+	(1, 1, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:01+00', -8784882810970973432, 3, '611b3159-67ab-e148-d1e8-ef8b9909a1e8', 'urn:payment:1', 'paid', NULL, 'application/json', '{"n":1,"account":"acc-0","seq":1,"amount":1}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(2, 2, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:02+00', 7248155250090505051, 3, '6ca76dce-d9b9-a780-6937-51937bd1b97a', 'urn:payment:2', 'paid', NULL, 'application/json', '{"n":2,"account":"acc-1","seq":1,"amount":38}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(3, 3, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:03+00', -6982793771866804026, 3, '839603a6-ce65-f584-6102-4bc11960ec5a', 'urn:payment:3', 'paid', NULL, 'application/json', '{"n":3,"account":"acc-2","seq":1,"amount":75}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(4, 4, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:04+00', -5441225600054219453, 3, '52b086f4-0d57-32ad-f06b-2e3b81a77e49', 'urn:payment:4', 'paid', NULL, 'application/json', '{"n":4,"account":"acc-3","seq":1,"amount":112}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(5, 5, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:05+00', -3660761122188024677, 3, '1b736f77-59ee-81ef-4b74-005b6a5fa183', 'urn:payment:5', 'paid', NULL, 'application/json', '{"n":5,"account":"acc-0","seq":2,"amount":149}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(6, 6, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:06+00', -8654573112318861775, 3, '77e34451-05e0-de25-96e5-10190fde61c2', 'urn:payment:6', 'paid', NULL, 'application/json', '{"n":6,"account":"acc-1","seq":2,"amount":186}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(7, 7, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:07+00', -3913123677802547740, 3, 'e454999b-4227-9350-0e82-1b4d980480d2', 'urn:payment:7', 'paid', NULL, 'application/json', '{"n":7,"account":"acc-2","seq":2,"amount":223}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(8, 8, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:08+00', -4616501599047996460, 3, 'f63065a5-9335-f850-c114-fc89577e5f93', 'urn:payment:8', 'paid', NULL, 'application/json', '{"n":8,"account":"acc-3","seq":2,"amount":260}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(9, 9, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:09+00', 7468233718468631267, 3, '93586eed-da3b-6108-c63a-8017109e2697', 'urn:payment:9', 'paid', NULL, 'application/json', '{"n":9,"account":"acc-0","seq":3,"amount":297}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(10, 10, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:10+00', -6560281474586363091, 3, '2e77bc13-1317-9ea5-ea0e-a06a9af30b53', 'urn:payment:10', 'paid', NULL, 'application/json', '{"n":10,"account":"acc-1","seq":3,"amount":334}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(11, 11, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:11+00', -3647451471863557081, 3, 'e109bdb8-f0ad-49cb-deeb-03e8c1e17978', 'urn:payment:11', 'paid', NULL, 'application/json', '{"n":11,"account":"acc-2","seq":3,"amount":371}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(12, 12, '2026-12-23 06:50:19.78612+00', '2026-01-01 00:00:12+00', -7724166256473586360, 3, '8060e9fb-224b-72d2-c740-cdf81a04da93', 'urn:payment:12', 'paid', NULL, 'application/json', '{"n":12,"account":"acc-3","seq":3,"amount":408}', '{"title":"paid","categories":["paid"],"author":"rig"}', NULL, NULL),
+	(13, 1, '2026-12-23 06:50:19.806061+00', '2026-12-23 06:50:19.796107+00', 0, 1, '0db529c3-6f9e-0910-5f61-a95c04e83321', 'urn:uuid:8e76ed3d-c088-42a4-9784-975103861515', 'deposited', 'ann', 'application/json', '{"Cents":100}', NULL, NULL, NULL),
+	(14, 1, '2026-12-23 06:50:19.813133+00', '2026-12-23 06:50:19.804708+00', 0, 4, '3a00a2fc-06c7-9550-db58-e5125542949c', 'urn:uuid:0a839632-04e7-42a4-8e8e-86be60427f23', 'shipped', NULL, 'application/json', '{"Order":"order-1","Parcel":"parcel-a","Within":3153600000000000000}', NULL, NULL, NULL),
+	(15, 2, '2026-12-23 06:50:19.813133+00', '2026-12-23 06:50:19.804759+00', 0, 4, '2c314615-0c0c-be2c-0d95-1158924bb16d', 'urn:uuid:854afa56-cc13-4b73-a660-a071748c39c4', 'shipped', NULL, 'application/json', '{"Order":"order-2","Parcel":"parcel-b","Within":6307200000000000000}', NULL, NULL, NULL),
+	(16, 2, '2026-12-23 06:50:19.824824+00', '2026-12-23 06:50:19.801624+00', 0, 1, 'ca0126ed-5191-5f29-7a1b-10fae6ad5a5b', 'urn:uuid:d9038730-055e-4338-aeda-2ee211ceb218', 'deposited', 'ann', 'application/json', '{"Cents":20}', NULL, NULL, NULL),
+	(17, 1, '2026-12-23 06:50:19.862228+00', '2026-12-23 06:50:19.855623+00', 0, 2, '7658076b-88b5-c571-bf2d-cb961a0909b6', 'urn:uuid:c4bdaed5-4e11-888c-85e5-565aecf6c69e', 'unnamed', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
+	(18, 2, '2026-12-23 06:50:19.862228+00', '2026-12-23 06:50:19.855879+00', 0, 2, '73b76c4b-56ae-c4a6-06cb-1c9b1a50a656', 'urn:uuid:db3eb1de-b273-8c4d-9442-33e6485c3119', 'named', 'acc-2', 'application/json', '3', '{"correlation_id":"urn:payment:3","causation_id":"urn:payment:3"}', NULL, NULL),
+	(19, 3, '2026-12-23 06:50:19.862228+00', '2026-12-23 06:50:19.856191+00', 0, 2, 'ce434f6e-1dbc-cd5c-ff13-be9c24d01a5e', 'urn:uuid:e05f7cde-f3d5-8a5f-a192-a74ed8e9d479', 'unnamed', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
+	(20, 4, '2026-12-23 06:50:19.862228+00', '2026-12-23 06:50:19.856344+00', 0, 2, '7e9d5971-8b30-f941-8956-db4dfa580a07', 'urn:uuid:f7a1900c-834b-8e70-8328-7e67182f1604', 'named', 'acc-2', 'application/json', '7', '{"correlation_id":"urn:payment:7","causation_id":"urn:payment:7"}', NULL, NULL),
+	(21, 5, '2026-12-23 06:50:19.862228+00', '2026-12-23 06:50:19.856462+00', 0, 2, 'a1a2c0eb-dc10-34aa-e73c-39aa7b62f229', 'urn:uuid:1fcba1fa-8dca-8cc2-9023-1477e6be8c3f', 'unnamed', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
+	(22, 6, '2026-12-23 06:50:19.862228+00', '2026-12-23 06:50:19.856542+00', 0, 2, 'b32d85bf-885d-1fb6-5e92-33500b57ee97', 'urn:uuid:167dccba-f69d-8498-9889-2b01d2289734', 'named', 'acc-2', 'application/json', '11', '{"correlation_id":"urn:payment:11","causation_id":"urn:payment:11"}', NULL, NULL),
+	(23, 7, '2026-12-23 06:50:19.871044+00', '2026-12-23 06:50:19.866465+00', 0, 2, '63924b38-1bcc-4340-ab4a-b5645b238443', 'urn:uuid:021db14d-d4df-8dee-bcaf-fd6ef67e0a1e', 'bonus', NULL, 'application/json', '2', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
+	(24, 3, '2026-12-23 06:50:19.875933+00', '2026-12-23 06:50:19.86506+00', 0, 1, '606eefcd-5c7b-0f3e-8d94-ba868254805b', 'urn:uuid:28a51238-aa92-8cfc-82b8-5ad40a405890', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:2","correlation_id":"urn:payment:2"}', NULL, NULL),
+	(25, 8, '2026-12-23 06:50:19.882608+00', '2026-12-23 06:50:19.873968+00', 0, 2, '820b3224-d238-6a76-f992-61b0fd730df3', 'urn:uuid:ce232c00-04d0-8c40-bdef-20f2e6d72412', 'bonus', NULL, 'application/json', '1', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
+	(26, 9, '2026-12-23 06:50:19.882608+00', '2026-12-23 06:50:19.874919+00', 0, 2, '512f5603-3991-a6f6-9658-b1c2ee7ea82f', 'urn:uuid:539d24e5-b9fb-806c-abc0-babdb6843083', 'bonus', NULL, 'application/json', '3', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
+	(27, 4, '2026-12-23 06:50:19.889053+00', '2026-12-23 06:50:19.872115+00', 0, 1, 'dea99c2c-dc1f-ea2d-dc34-f3e52f87ba10', 'urn:uuid:01169742-bc07-8683-ae32-2f14fb2edbf8', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:1","correlation_id":"urn:payment:1"}', NULL, NULL),
+	(28, 5, '2026-12-23 06:50:19.889053+00', '2026-12-23 06:50:19.874141+00', 0, 1, '627197d3-5313-ee9d-d004-dc4f86538ca8', 'urn:uuid:7f619071-e00d-8685-9de6-da6c5a16d9bb', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:3","correlation_id":"urn:payment:3"}', NULL, NULL),
+	(29, 6, '2026-12-23 06:50:19.889053+00', '2026-12-23 06:50:19.881122+00', 0, 1, '5a89d5f6-199e-22c6-3130-00a2cf029ede', 'urn:uuid:aa3621a7-e5f4-8aab-9e05-c47b71b12062', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
+	(30, 10, '2026-12-23 06:50:19.893019+00', '2026-12-23 06:50:19.883673+00', 0, 2, 'ba492be1-99cd-dc0d-124d-4dbcb6bb3ede', 'urn:uuid:eb8371a1-b1ac-8d12-85fe-a8d8f28a1dba', 'bonus', NULL, 'application/json', '4', '{"causation_id":"urn:payment:4","correlation_id":"urn:payment:4"}', NULL, NULL),
+	(31, 11, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.907931+00', 0, 2, 'c15b45c0-0848-64e1-95b9-126eadb6ea51', 'urn:uuid:4a28680a-0b28-8518-8b71-7df8bc58ec0e', 'unnamed', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
+	(32, 12, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.908322+00', 0, 2, '1f6065f0-f873-2ff2-3bee-200968ac0a7f', 'urn:uuid:dab87ca7-9f52-8bc6-816c-27af4bf42fe2', 'named', 'acc-0', 'application/json', '1', '{"correlation_id":"urn:payment:1","causation_id":"urn:payment:1"}', NULL, NULL),
+	(33, 13, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.908691+00', 0, 2, 'e1b309ae-e478-2ffc-001e-0a1828ca1a92', 'urn:uuid:9b3f37c7-516c-84eb-8ae3-61f80e2eafdf', 'unnamed', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
+	(34, 14, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.908999+00', 0, 2, '3f254bd3-628c-f895-dd65-e211ec117f4e', 'urn:uuid:49050979-8c23-88e6-8db4-656be2af25fd', 'named', 'acc-1', 'application/json', '2', '{"correlation_id":"urn:payment:2","causation_id":"urn:payment:2"}', NULL, NULL),
+	(35, 15, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.909282+00', 0, 2, '968d7e9b-af4d-6da9-c4cf-9e309c2607b6', 'urn:uuid:311529cd-0faf-8c48-b257-bbbe7204355e', 'unnamed', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
+	(36, 16, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.909404+00', 0, 2, '97621fcc-1cc8-8be0-3114-6f14236d26e5', 'urn:uuid:84d703b8-1232-8ec7-a462-0e3f2a4a6225', 'named', 'acc-3', 'application/json', '4', '{"correlation_id":"urn:payment:4","causation_id":"urn:payment:4"}', NULL, NULL),
+	(37, 17, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.910646+00', 0, 2, '656ee98e-f270-b88f-ef51-73c4bff7d09a', 'urn:uuid:c29d710f-f437-88cd-a0b6-9fcb3c3b5cd6', 'unnamed', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
+	(38, 18, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.910778+00', 0, 2, '2c6de085-6693-e52d-6114-fb4661c6560e', 'urn:uuid:7d5b7780-b3c7-807d-8021-6ad4079ee4a4', 'named', 'acc-0', 'application/json', '5', '{"correlation_id":"urn:payment:5","causation_id":"urn:payment:5"}', NULL, NULL),
+	(39, 19, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.910922+00', 0, 2, '9f83763d-dfb4-9da1-b348-a2f06311bf4c', 'urn:uuid:6aa5b333-8383-89b7-bb45-05e107aa22ef', 'unnamed', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
+	(40, 20, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.911045+00', 0, 2, '04e8c43f-48cb-8f41-2a21-c280b8f3415b', 'urn:uuid:e279b063-acbf-82f6-bbcd-69a943fceefb', 'named', 'acc-1', 'application/json', '6', '{"correlation_id":"urn:payment:6","causation_id":"urn:payment:6"}', NULL, NULL),
+	(41, 21, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.911191+00', 0, 2, 'a9f5e41c-cdf3-79fb-69da-17bb005a9474', 'urn:uuid:5455f41f-4254-8cf8-8ae2-3730f5ff113c', 'unnamed', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
+	(42, 22, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.911288+00', 0, 2, 'f8fd2f4b-55a7-8438-63d4-a913f031e9b2', 'urn:uuid:9a268eac-f8d8-892b-8967-b97b32db34a4', 'named', 'acc-3', 'application/json', '8', '{"correlation_id":"urn:payment:8","causation_id":"urn:payment:8"}', NULL, NULL),
+	(43, 23, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.911415+00', 0, 2, 'f8dd38f0-8606-e916-91c0-f1789ae65c01', 'urn:uuid:906c7ab9-69ac-8500-8faa-07032e459126', 'unnamed', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
+	(44, 24, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.911509+00', 0, 2, '54fc5b0f-5c69-a863-4494-6a44932e233a', 'urn:uuid:56ca0fa1-b535-871c-9e30-84010cb8730b', 'named', 'acc-0', 'application/json', '9', '{"correlation_id":"urn:payment:9","causation_id":"urn:payment:9"}', NULL, NULL),
+	(45, 25, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.911636+00', 0, 2, '4f2213d7-7f5a-8a43-c760-a0c7f4b58437', 'urn:uuid:62ab5fa9-7871-8add-a0f4-4d025b39e7fb', 'unnamed', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
+	(46, 26, '2026-12-23 06:50:19.927546+00', '2026-12-23 06:50:19.911729+00', 0, 2, 'ea16b0df-cd52-1c45-8bec-400af82b6e27', 'urn:uuid:5d7dfa10-bf85-8978-b84f-b5d65311bb21', 'named', 'acc-1', 'application/json', '10', '{"correlation_id":"urn:payment:10","causation_id":"urn:payment:10"}', NULL, NULL),
+	(47, 7, '2026-12-23 06:50:19.938235+00', '2026-12-23 06:50:19.921178+00', 0, 1, '7ce67b25-4dd9-037c-20b8-403cd80d1e46', 'urn:uuid:fe5737a5-7a1c-8cef-90f5-2d29abcc069e', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
+	(48, 8, '2026-12-23 06:50:19.938235+00', '2026-12-23 06:50:19.92145+00', 0, 1, '8424e67e-e591-38b9-c95c-59b3f3c83229', 'urn:uuid:0865ae10-7d1b-8c8a-af02-8524149666d1', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
+	(49, 9, '2026-12-23 06:50:19.938235+00', '2026-12-23 06:50:19.926459+00', 0, 1, '6eb0f7a9-977e-46df-22a6-5dd02044b258', 'urn:uuid:c796d58c-ac1b-8f6a-8d1c-102851c9fc2e', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
+	(50, 27, '2026-12-23 06:50:19.944188+00', '2026-12-23 06:50:19.922269+00', 0, 2, '3c231a90-36a1-0b00-a9f9-0fee3035f37a', 'urn:uuid:6e0179e2-350b-8c61-8c81-2502c66cd48a', 'bonus', NULL, 'application/json', '5', '{"causation_id":"urn:payment:5","correlation_id":"urn:payment:5"}', NULL, NULL),
+	(51, 28, '2026-12-23 06:50:19.944188+00', '2026-12-23 06:50:19.92232+00', 0, 2, 'f3b58176-09dd-f074-7969-cde246cadcfc', 'urn:uuid:010fc924-4ab2-842c-9693-b12e3447f4a7', 'bonus', NULL, 'application/json', '6', '{"causation_id":"urn:payment:6","correlation_id":"urn:payment:6"}', NULL, NULL),
+	(52, 29, '2026-12-23 06:50:19.944188+00', '2026-12-23 06:50:19.927518+00', 0, 2, '5e1eb7d5-68b7-bb72-e872-564c8023c66e', 'urn:uuid:0c464f72-e066-85a5-82c5-4574939fbe97', 'bonus', NULL, 'application/json', '7', '{"causation_id":"urn:payment:7","correlation_id":"urn:payment:7"}', NULL, NULL),
+	(53, 30, '2026-12-23 06:50:19.944188+00', '2026-12-23 06:50:19.934486+00', 0, 2, '1891d8ca-4195-5bfc-46f1-88beeacab580', 'urn:uuid:3f6d5a5a-2ee4-8c0c-af74-530070c7ecda', 'unnamed', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
+	(54, 31, '2026-12-23 06:50:19.944188+00', '2026-12-23 06:50:19.934722+00', 0, 2, '9f50c7d1-7550-8b98-8cb8-ec2e1137779c', 'urn:uuid:129896c2-7991-84b3-b069-9d1d2537803a', 'named', 'acc-3', 'application/json', '12', '{"correlation_id":"urn:payment:12","causation_id":"urn:payment:12"}', NULL, NULL),
+	(55, 32, '2026-12-23 06:50:19.944188+00', '2026-12-23 06:50:19.936544+00', 0, 2, '45b44f64-0ad8-2340-0db3-2f70cbc6fb7a', 'urn:uuid:2f76e3d9-6bb3-8f60-b093-74b3ff4cf6d5', 'bonus', NULL, 'application/json', '8', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
+	(56, 10, '2026-12-23 06:50:19.950144+00', '2026-12-23 06:50:19.935486+00', 0, 1, 'cb40d72d-01d1-a2f6-2280-c31e147ac120', 'urn:uuid:21aa3926-16cd-8f1a-8e1b-0568bd9f1b07', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:8","correlation_id":"urn:payment:8"}', NULL, NULL),
+	(57, 11, '2026-12-23 06:50:19.950144+00', '2026-12-23 06:50:19.939986+00', 0, 1, 'ecfe2a8a-3261-285b-58b9-e7541d72ffca', 'urn:uuid:caf7fb53-740f-8acf-a1e9-08dad6dc8930', 'deposited', 'acc-0', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL),
+	(58, 12, '2026-12-23 06:50:19.950144+00', '2026-12-23 06:50:19.942061+00', 0, 1, 'a729496d-feff-64f2-ef40-b2cd61a18914', 'urn:uuid:274ffc08-17f4-8cb7-938a-d4a1c5ebaedb', 'deposited', 'acc-1', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
+	(59, 13, '2026-12-23 06:50:19.950144+00', '2026-12-23 06:50:19.945278+00', 0, 1, 'e9d3c61c-302f-958b-51b6-6a63fedfff03', 'urn:uuid:4a4013d0-6e79-86bc-bc09-99da540cb716', 'deposited', 'acc-2', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
+	(60, 33, '2026-12-23 06:50:19.952594+00', '2026-12-23 06:50:19.940905+00', 0, 2, 'fbd68a09-ee3e-0aab-e451-2346abb95fd0', 'urn:uuid:857d7749-a1d6-8de5-a42e-83cbc53c9e09', 'bonus', NULL, 'application/json', '9', '{"causation_id":"urn:payment:9","correlation_id":"urn:payment:9"}', NULL, NULL),
+	(61, 34, '2026-12-23 06:50:19.952594+00', '2026-12-23 06:50:19.943121+00', 0, 2, '622473de-16a1-66a0-167d-d66c1eae7077', 'urn:uuid:28b8b7f4-8ccd-85a8-b230-472270ccac0f', 'bonus', NULL, 'application/json', '10', '{"causation_id":"urn:payment:10","correlation_id":"urn:payment:10"}', NULL, NULL),
+	(62, 35, '2026-12-23 06:50:19.952594+00', '2026-12-23 06:50:19.946723+00', 0, 2, 'ba4ae59c-0200-eae2-72d0-7ca6925c1f9c', 'urn:uuid:3d3ee14a-64aa-81dd-a263-8d30283ad24d', 'bonus', NULL, 'application/json', '11', '{"causation_id":"urn:payment:11","correlation_id":"urn:payment:11"}', NULL, NULL),
+	(63, 14, '2026-12-23 06:50:19.959694+00', '2026-12-23 06:50:19.949576+00', 0, 1, '579bdfa4-2571-0793-420c-1db6c899de7c', 'urn:uuid:f25469af-4ce4-899e-be42-a0e876457feb', 'deposited', 'acc-3', 'application/json', '{"Cents":1}', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL),
+	(64, 36, '2026-12-23 06:50:19.961738+00', '2026-12-23 06:50:19.949972+00', 0, 2, 'cb88ebc7-8d9e-0dd1-536a-844e9a4d1c32', 'urn:uuid:fa57516d-cd06-894c-8011-c7a56c829d52', 'bonus', NULL, 'application/json', '12', '{"causation_id":"urn:payment:12","correlation_id":"urn:payment:12"}', NULL, NULL);
 
 
 INSERT INTO processord.log_head (only_row, last_position) VALUES
@@ -704,40 +704,40 @@ INSERT INTO processord.log_head (only_row, last_position) VALUES
 
 
 INSERT INTO processord.migrations (version, release, applied_at) VALUES
-	(1, 'devel', '2026-12-21 18:50:40.292864+00');
+	(1, 'devel', '2026-12-23 06:50:19.601134+00');
 
 
 INSERT INTO processord.outbox (arrival, publisher, "time", stream, id, type, aggregate, payload, metadata) OVERRIDING SYSTEM VALUE VALUES
-	(53, '28863', '2026-12-21 18:50:42.369524+00', 2, 'urn:uuid:6bf2f6c0-df10-484e-b4a8-e31f01a61ae8', 'left', NULL, '"in the outbox"', NULL);
+	(53, '1377', '2026-12-23 06:50:20.107545+00', 2, 'urn:uuid:a88f873e-e552-42fb-b7fe-059ed285b28e', 'left', NULL, '"in the outbox"', NULL);
 
 
 INSERT INTO processord.outbox_movers (stream, stream_name, awake_until) VALUES
-	(2, 'notices', '2026-12-21 18:50:41.882156+00'),
-	(1, 'accounts', '2026-12-21 18:50:41.915192+00');
+	(1, 'accounts', '2026-12-23 06:50:19.989838+00'),
+	(2, 'notices', '2026-12-23 06:50:20.077733+00');
 
 
 INSERT INTO processord.processors (id, name, fingerprint, adopted_at, former_streams, start, start_time, paused, target_segments, replay_after) OVERRIDING SYSTEM VALUE VALUES
-	(2, 'deliveries', '{"key":"saga","streams":{"shipping":""}}', '2026-12-21 18:50:40.93779+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
-	(3, 'ledger', '{"key":"per-aggregate","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-21 18:50:40.947391+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
-	(4, 'report', '{"key":"key .payload.account // \"none\"","streams":{"payments":""}}', '2026-12-21 18:50:40.953845+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0),
-	(1, 'bonus', '{"key":"function account","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-21 18:50:40.924289+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0);
+	(2, 'deliveries', '{"key":"saga","streams":{"shipping":""}}', '2026-12-23 06:50:19.734213+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
+	(3, 'ledger', '{"key":"per-aggregate","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-23 06:50:19.735535+00', '{}', '', '0001-01-01 00:00:00+00', false, 0, 0),
+	(4, 'report', '{"key":"key .payload.account // \"none\"","streams":{"payments":""}}', '2026-12-23 06:50:19.736282+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0),
+	(1, 'bonus', '{"key":"function account","streams":{"payments":"aggregate .payload.account\n"}}', '2026-12-23 06:50:19.73222+00', '{}', '', '0001-01-01 00:00:00+00', true, 0, 0);
 
 
 INSERT INTO processord.saga_associations (association, instance) VALUES
-	('ec7459d0-88bb-f242-54fa-77d75989ec63', 1),
-	('e04fb99e-cca1-ff92-f17d-c25cc2a4e475', 1),
-	('7ebff7f9-5f5c-0381-8cfb-6fd43aca9c48', 2),
-	('d571da41-9ad9-ebe4-e70a-450dc878402c', 2);
+	('d571da41-9ad9-ebe4-e70a-450dc878402c', 1),
+	('7ebff7f9-5f5c-0381-8cfb-6fd43aca9c48', 1),
+	('ec7459d0-88bb-f242-54fa-77d75989ec63', 2),
+	('e04fb99e-cca1-ff92-f17d-c25cc2a4e475', 2);
 
 
 INSERT INTO processord.saga_deadlines (instance, name, processor, hash, due, id, correlation) VALUES
-	(1, 'overdue', 2, -7289980353455438401, '2126-11-27 18:50:41.375848+00', 'urn:uuid:1d178087-6e6f-8503-b405-22ca3f7d4dd5', '{"causation_id":"urn:uuid:3123441c-fcc5-40ce-a006-003ef294625d","correlation_id":"urn:uuid:3123441c-fcc5-40ce-a006-003ef294625d"}'),
-	(2, 'overdue', 2, 2636172696590138520, '2226-11-03 18:50:41.450832+00', 'urn:uuid:68692387-d042-87e1-b64d-1d4c09afd066', '{"causation_id":"urn:uuid:cb6b94dd-ff92-46cf-85fb-cae62d043258","correlation_id":"urn:uuid:cb6b94dd-ff92-46cf-85fb-cae62d043258"}');
+	(1, 'overdue', 2, 2636172696590138520, '2226-11-05 06:50:19.862888+00', 'urn:uuid:81947fa3-73f1-8b74-b276-71c4a47f143c', '{"causation_id":"urn:uuid:854afa56-cc13-4b73-a660-a071748c39c4","correlation_id":"urn:uuid:854afa56-cc13-4b73-a660-a071748c39c4"}'),
+	(2, 'overdue', 2, -7289980353455438401, '2126-11-29 06:50:19.892254+00', 'urn:uuid:c8fcf1c9-6c5a-8eeb-89a3-67aa1db219da', '{"causation_id":"urn:uuid:0a839632-04e7-42a4-8e8e-86be60427f23","correlation_id":"urn:uuid:0a839632-04e7-42a4-8e8e-86be60427f23"}');
 
 
 INSERT INTO processord.saga_instances (instance, processor, id, hash, state) OVERRIDING SYSTEM VALUE VALUES
-	(1, 2, 'urn:uuid:ec7459d0-88bb-8242-94fa-77d75989ec63', -7289980353455438401, '{"Parcels":["parcel-a"]}'),
-	(2, 2, 'urn:uuid:d571da41-9ad9-8be4-a70a-450dc878402c', 2636172696590138520, '{"Parcels":["parcel-b"]}');
+	(1, 2, 'urn:uuid:d571da41-9ad9-8be4-a70a-450dc878402c', 2636172696590138520, '{"Parcels":["parcel-b"]}'),
+	(2, 2, 'urn:uuid:ec7459d0-88bb-8242-94fa-77d75989ec63', -7289980353455438401, '{"Parcels":["parcel-a"]}');
 
 
 INSERT INTO processord.setups (digest) VALUES
@@ -745,17 +745,17 @@ INSERT INTO processord.setups (digest) VALUES
 
 
 INSERT INTO processord.stream_heads (stream, owner, session, epoch, state, stamp, last_position, last_number, late) VALUES
-	(3, '', 0, 2, '{"bookmark":{"id":"urn:payment:12","at":1767225612000000,"digest":-7724166256473586360,"home":16086236751580868576},"latest":1767225612000000,"older":"prev-archive","order":"newest-first","route":17218294892814384450}', 4418531945336399139, 16, 12, 0),
-	(4, '', 0, 2, NULL, 7963240108877871833, 3, 2, 0),
-	(1, '', 0, 2, NULL, 686311938398274820, 64, 14, 0),
-	(2, '', 0, 2, NULL, 5256499791066014558, 61, 36, 0);
+	(3, '', 0, 2, '{"bookmark":{"id":"urn:payment:12","at":1767225612000000,"digest":-7724166256473586360,"home":8164583035393767150},"latest":1767225612000000,"older":"prev-archive","order":"newest-first","route":9557391997745885466}', 5694808103909994250, 12, 12, 0),
+	(4, '', 0, 2, NULL, 7666383729777140904, 15, 2, 0),
+	(1, '', 0, 2, NULL, 4284366362340118269, 63, 14, 0),
+	(2, '', 0, 2, NULL, 8898554558792215644, 64, 36, 0);
 
 
 INSERT INTO processord.stream_reports (stream, requested, served, resync, polled_at, error, warning, walk_pages, walk_reached) VALUES
-	(1, 1, 1, '', '2026-12-21 18:50:41.966412+00', '', '', 0, NULL),
-	(2, 1, 1, '', '2026-12-21 18:50:41.942441+00', '', '', 0, NULL),
-	(3, 3, 3, '', '2026-12-21 18:50:41.853338+00', '', '', 0, NULL),
-	(4, 2, 2, '', '2026-12-21 18:50:41.94611+00', '', '', 0, NULL);
+	(1, 1, 1, '', '2026-12-23 06:50:19.764023+00', '', '', 0, NULL),
+	(2, 1, 1, '', '2026-12-23 06:50:19.767742+00', '', '', 0, NULL),
+	(3, 3, 3, '', '2026-12-23 06:50:19.968679+00', '', '', 0, NULL),
+	(4, 2, 2, '', '2026-12-23 06:50:19.980327+00', '', '', 0, NULL);
 
 
 INSERT INTO processord.streams (id, name, source, type_expr, aggregate_expr, dropped_number, dropped_position, dropped_identity, dropped_time) OVERRIDING SYSTEM VALUE VALUES
@@ -766,33 +766,33 @@ INSERT INTO processord.streams (id, name, source, type_expr, aggregate_expr, dro
 
 
 INSERT INTO processord.tokens (processor, segment, mask, owner, session, epoch, "position", replay_until, stop_at, merging, halted, handled, failed_position, failed_hash, failed_id, attempts, error) VALUES
-	(2, 0, 7, '', 0, 2, 3, 0, NULL, false, false, 1, 0, 0, '', 0, ''),
-	(1, 0, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
-	(2, 1, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(1, 1, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
-	(2, 2, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(2, 3, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(1, 2, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
-	(1, 3, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(1, 4, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(1, 5, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(1, 6, 7, '', 0, 3, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
-	(1, 7, 7, '', 0, 3, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(3, 1, 1, '', 0, 2, 16, 0, NULL, false, false, 3, 0, 0, '', 0, ''),
-	(3, 0, 1, '', 0, 2, 16, 0, NULL, false, false, 7, 0, 0, '', 0, ''),
-	(4, 0, 3, '', 0, 4, 0, 16, NULL, false, false, 9, 0, 0, '', 0, ''),
-	(2, 4, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(4, 1, 1, '', 0, 4, 0, 16, NULL, false, false, 3, 0, 0, '', 0, ''),
-	(4, 2, 3, '', 0, 4, 0, 16, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(2, 5, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
-	(2, 7, 7, '', 0, 2, 3, 0, NULL, false, false, 1, 0, 0, '', 0, ''),
-	(2, 6, 7, '', 0, 2, 3, 0, NULL, false, false, 0, 0, 0, '', 0, '');
+	(2, 2, 7, '', 0, 2, 15, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(1, 0, 7, '', 0, 3, 0, 12, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(2, 1, 7, '', 0, 2, 15, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 3, 7, '', 0, 2, 15, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 0, 7, '', 0, 2, 15, 0, NULL, false, false, 1, 0, 0, '', 0, ''),
+	(1, 1, 7, '', 0, 3, 0, 12, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(1, 2, 7, '', 0, 3, 0, 12, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(1, 3, 7, '', 0, 3, 0, 12, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(1, 4, 7, '', 0, 3, 0, 12, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(1, 5, 7, '', 0, 3, 0, 12, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(1, 6, 7, '', 0, 3, 0, 12, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(1, 7, 7, '', 0, 3, 0, 12, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(3, 1, 1, '', 0, 2, 12, 0, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(3, 0, 1, '', 0, 2, 12, 0, NULL, false, false, 7, 0, 0, '', 0, ''),
+	(4, 0, 3, '', 0, 4, 0, 12, NULL, false, false, 9, 0, 0, '', 0, ''),
+	(4, 1, 1, '', 0, 4, 0, 12, NULL, false, false, 3, 0, 0, '', 0, ''),
+	(2, 5, 7, '', 0, 2, 15, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(4, 2, 3, '', 0, 4, 0, 12, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 6, 7, '', 0, 2, 15, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 4, 7, '', 0, 2, 15, 0, NULL, false, false, 0, 0, 0, '', 0, ''),
+	(2, 7, 7, '', 0, 2, 15, 0, NULL, false, false, 1, 0, 0, '', 0, '');
 
 
 INSERT INTO public.ledger (arrival, n, account) VALUES
-	(4, 3, 'acc-2'),
-	(5, 7, 'acc-2'),
-	(6, 11, 'acc-2'),
+	(1, 3, 'acc-2'),
+	(2, 7, 'acc-2'),
+	(3, 11, 'acc-2'),
 	(7, 1, 'acc-0'),
 	(8, 2, 'acc-1'),
 	(9, 4, 'acc-3'),

@@ -9,10 +9,8 @@ const mostSilences = 4096
 // Events are numbered in the order of their first calls.
 type silences struct {
 	mu sync.Mutex
-	// The last number given, and the highest of an answered event.
-	last, answered uint64
-	// The two highest numbers of events that have gone unanswered.
-	newest, second uint64
+	// The last number given, and the highest of an answered event and of an unanswered one.
+	last, answered, unanswered uint64
 	// numbers holds those of the unanswered events, by idempotency key.
 	numbers map[string]uint64
 }
@@ -36,19 +34,18 @@ func (s *silences) answer(id string, n uint64) {
 	s.answered = max(s.answered, n)
 }
 
-// timeOut notes a call that ran out of time. One event alone cannot show an outage, and
-// may be the last for long, so it is at fault. Two with no answer between or after them do.
+// timeOut notes a call that ran out of time. The event is at fault if the receiver
+// has answered one that came after all those that it has left unanswered. Without
+// that it may have frozen, and waiting loses nothing.
 func (s *silences) timeOut(id string, n uint64) Verdict {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.numbers == nil || len(s.numbers) >= mostSilences {
 		s.numbers = map[string]uint64{}
 	}
-	if s.numbers[id] = n; n != s.newest {
-		s.newest, s.second = max(s.newest, n), max(s.second, min(s.newest, n))
+	s.numbers[id], s.unanswered = n, max(s.unanswered, n)
+	if s.answered > s.unanswered {
+		return ByPolicy
 	}
-	if s.second > s.answered {
-		return Unavailable
-	}
-	return ByPolicy
+	return Unavailable
 }

@@ -170,7 +170,7 @@ func TestWebhookReceiverThatHangsUpOrIsNotReachedInTimeIsUnavailable(t *testing.
 	wantVerdict(t, action.Each(expired, nil, outgoing(1)), handlers.Unavailable, "timeout")
 }
 
-func TestWebhookTimeoutIsTheEventsFaultUntilTwoEventsInARowGoUnanswered(t *testing.T) {
+func TestWebhookTimeoutIsTheEventsFaultOnlyWhileLaterEventsAreAnswered(t *testing.T) {
 	t.Parallel()
 	steps := make(chan http.HandlerFunc, 1)
 	action := webhookAction(t, config.Webhook{URL: receiver(t, func(w http.ResponseWriter, r *http.Request) {
@@ -191,14 +191,15 @@ func TestWebhookTimeoutIsTheEventsFaultUntilTwoEventsInARowGoUnanswered(t *testi
 			t.Fatalf("the answer %d gave %v", code, err)
 		}
 	}
-	timesOut(1, handlers.ByPolicy)
-	timesOut(1, handlers.ByPolicy)
+	timesOut(1, handlers.Unavailable)
+	timesOut(1, handlers.Unavailable)
 	gets(2, http.StatusOK)
-	timesOut(3, handlers.ByPolicy)
+	timesOut(1, handlers.ByPolicy)
 	timesOut(1, handlers.ByPolicy)
 
-	timesOut(4, handlers.Unavailable)
 	timesOut(3, handlers.Unavailable)
+	timesOut(1, handlers.Unavailable)
+	timesOut(4, handlers.Unavailable)
 	gets(5, http.StatusGatewayTimeout)
 	timesOut(1, handlers.Unavailable)
 

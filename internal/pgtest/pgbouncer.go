@@ -1,6 +1,8 @@
 package pgtest
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"net/url"
 	"os"
@@ -8,11 +10,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/processord/processord/internal/embedded"
 	"github.com/processord/processord/internal/embedded/child"
+	"github.com/processord/processord/internal/retry"
 )
 
 // Round robin moves a client to another server connection whenever there is one,
@@ -27,76 +31,118 @@ unix_socket_dir =
 auth_type = trust
 auth_file = %s
 pool_mode = transaction
-default_pool_size = 10
+default_pool_size = %d
 server_round_robin = 1
 server_login_retry = 1
 server_tls_sslmode = prefer
 `
 
-// PgBouncer puts a PgBouncer in transaction mode before the database that
-// databaseURL names, until the test ends, and returns the URL that leads through it.
+var errNoPgBouncer = errors.New("pgbouncer is not installed")
+
+// Pooler is a running PgBouncer in transaction mode.
+type Pooler struct {
+	// URL leads through it to the database.
+	URL     url.URL
+	process *child.Process
+}
+
+// PgBouncer puts a Pooler before the database that databaseURL names, until the
+// test ends, and returns its URL.
 func PgBouncer(t testing.TB, databaseURL string) string {
 	t.Helper()
-	program := findPgBouncer(t)
-	target, err := pgconn.ParseConfig(databaseURL)
-	must(t, err)
-	account, err := child.Unprivileged()
-	must(t, err)
-
-	dir, port := testDir(t), embedded.FreePort()
-	write := func(name, text string) string {
-		path := filepath.Join(dir, name)
-		must(t, os.WriteFile(path, []byte(text), 0o600))
-		must(t, account.Give(path))
-		return path
+	pooler, err := StartPooler(t.Context(), testDir(t), databaseURL, 10)
+	if errors.Is(err, errNoPgBouncer) {
+		Missing(t, "pgbouncer")
 	}
-	users := write("users", quoted(target.User)+" "+quoted(target.Password)+"\n")
-	config := write("pgbouncer.ini", fmt.Sprintf(pgbouncerConfig, target.Database, target.Host, target.Port, port, users))
-	runPgBouncer(t, account, program, config)
+	must(t, err)
+	t.Cleanup(pooler.Stop)
+	return pooler.URL.String()
+}
 
-	pooled := url.URL{
+// StartPooler starts one with up to size server connections, and its files in dir.
+func StartPooler(ctx context.Context, dir, databaseURL string, size int) (*Pooler, error) {
+	target, err := pgconn.ParseConfig(databaseURL)
+	if err != nil {
+		return nil, err
+	}
+	account, err := child.Unprivileged()
+	if err != nil {
+		return nil, err
+	}
+	users, config, port := filepath.Join(dir, "users"), filepath.Join(dir, "pgbouncer.ini"), embedded.FreePort()
+	for path, text := range map[string]string{
+		users:  quoted(target.User) + " " + quoted(target.Password) + "\n",
+		config: fmt.Sprintf(pgbouncerConfig, target.Database, target.Host, target.Port, port, users, size),
+	} {
+		if err := errors.Join(os.WriteFile(path, []byte(text), 0o600), account.Give(path)); err != nil {
+			return nil, err
+		}
+	}
+	p := &Pooler{URL: url.URL{
 		Scheme:   "postgres",
 		User:     url.User(target.User),
 		Host:     fmt.Sprintf("127.0.0.1:%d", port),
 		Path:     "/" + target.Database,
 		RawQuery: "sslmode=disable",
+	}}
+	if err := p.start(ctx, account, config); err != nil {
+		return nil, err
 	}
-	return pooled.String()
+	return p, nil
 }
 
-func findPgBouncer(t testing.TB) string {
-	t.Helper()
-	// Debian puts it where only root's PATH looks.
-	for _, name := range []string{"pgbouncer", "/usr/sbin/pgbouncer"} {
-		if path, err := exec.LookPath(name); err == nil {
-			return path
-		}
-	}
-	Missing(t, "pgbouncer")
-	return ""
-}
+// Stop kills it.
+func (p *Pooler) Stop() { _ = p.process.Stop(patience) } // killed, so never a clean exit
 
-func runPgBouncer(t testing.TB, account child.Account, program, config string) {
-	t.Helper()
+func (p *Pooler) start(ctx context.Context, account child.Account, config string) error {
+	program, err := findPgBouncer()
+	if err != nil {
+		return err
+	}
 	log, err := os.Create(config + ".log")
-	must(t, err)
+	if err != nil {
+		return err
+	}
 	defer log.Close()
 	cmd := exec.Command(program, config)
 	cmd.Stdout, cmd.Stderr = log, log
-	process, err := account.Start(cmd)
-	must(t, err)
-	t.Cleanup(func() { _ = process.Stop(patience) }) // killed, so never a clean exit
+	if p.process, err = account.Start(cmd); err != nil {
+		return err
+	}
+	if err = p.awaitUp(ctx, log.Name()); err != nil {
+		p.Stop()
+	}
+	return err
+}
 
-	Eventually(t, "PgBouncer is up", func() bool {
-		said, err := os.ReadFile(log.Name())
-		must(t, err)
+func (p *Pooler) awaitUp(ctx context.Context, log string) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for {
+		said, err := os.ReadFile(log)
+		if err != nil || strings.Contains(string(said), "process up") {
+			return err
+		}
 		select {
-		case <-process.Done():
-			t.Fatalf("PgBouncer exited: %v\n%s", process.Wait(), said)
+		case <-p.process.Done():
+			said, _ = os.ReadFile(log)
+			return fmt.Errorf("PgBouncer exited: %w\n%s", p.process.Wait(), said)
 		default:
 		}
-		return strings.Contains(string(said), "process up")
-	})
+		if err := retry.Sleep(ctx, 10*time.Millisecond); err != nil {
+			return fmt.Errorf("PgBouncer is not up: %w\n%s", err, said)
+		}
+	}
+}
+
+func findPgBouncer() (string, error) {
+	// Debian puts it where only root's PATH looks.
+	for _, name := range []string{"pgbouncer", "/usr/sbin/pgbouncer"} {
+		if path, err := exec.LookPath(name); err == nil {
+			return path, nil
+		}
+	}
+	return "", errNoPgBouncer
 }
 
 func quoted(text string) string { return `"` + strings.ReplaceAll(text, `"`, `""`) + `"` }

@@ -86,8 +86,17 @@ func (c *campaign) withCluster(ctx context.Context) error {
 	defer producer.Close()
 	defer receiver.Close()
 	c.feedURL, c.webhookURL = producer.URL, receiver.URL
+	upstream := c.postgres.address
+	if c.pooler {
+		address, stop, err := c.startPooler(ctx)
+		if err != nil {
+			return err
+		}
+		defer stop()
+		upstream = func() string { return address }
+	}
 	for _, id := range []string{"node-a", "node-b", "node-c"} {
-		n, err := newNode(id, c.postgres.address, &c.traps)
+		n, err := newNode(id, upstream, &c.traps)
 		if err != nil {
 			return err
 		}

@@ -23,6 +23,7 @@ type options struct {
 	seed      uint64
 	duration  time.Duration
 	minFaults int
+	pooler    bool
 	// kinds names the faults to use, or is empty for all.
 	kinds []string
 	// bug is nil for the product as it is.
@@ -34,6 +35,7 @@ func main() {
 	flag.Uint64Var(&o.seed, "seed", 1, "decides the events and the schedule")
 	flag.DurationVar(&o.duration, "duration", time.Minute, "how long faults go on; longer if a kind has yet to fire")
 	flag.IntVar(&o.minFaults, "min-faults", 0, "fail unless this many faults fired")
+	flag.BoolVar(&o.pooler, "pooler", false, "run the nodes behind one PgBouncer in transaction mode")
 	kinds := flag.String("faults", "", "use only these kinds, comma-separated: "+strings.Join(faultNames(), ", "))
 	planted := flag.Bool("planted", false, "instead, plant each known bug in turn, and fail unless the checker catches it")
 	flag.Parse()

@@ -57,7 +57,7 @@ func (c *campaign) startNode(n *node) error {
 		"--node-id", n.id, "--grpc-addr", n.grpcAddr, "--http-addr", n.httpAddr)
 	cmd.Env = []string{
 		"CAMPAIGN_DATABASE_URL=" + database.String() + "&application_name=" + n.id,
-		"CAMPAIGN_FEED_URL=" + c.feedURL + "/", "CAMPAIGN_WEBHOOK_URL=" + c.webhookURL,
+		"CAMPAIGN_FEED_URL=" + c.feedURL + "/", "CAMPAIGN_WEBHOOK_URL=" + c.webhookURL, fmt.Sprint("CAMPAIGN_POOLER=", c.pooler),
 	}
 	cmd.Stdout, cmd.Stderr = output, output
 	process, err := child.Account{}.Start(cmd)

@@ -1,6 +1,7 @@
 database:
   url: ${CAMPAIGN_DATABASE_URL}
   max_connections: 6
+  pooler: ${CAMPAIGN_POOLER}
 cluster:
   claim_timeout: 2s
 

@@ -12,11 +12,12 @@ import (
 	"sync/atomic"
 )
 
-// proxy stands between one node and Postgres.
+// proxy stands between Postgres and one node or the pooler.
 type proxy struct {
 	net.Listener
 	upstream func() string
-	traps    *traps
+	// traps is nil for a proxy that does not read along, and so can carry TLS.
+	traps *traps
 	// partition is locked for writing while nothing passes, not even a close.
 	partition sync.RWMutex
 }
@@ -52,7 +53,11 @@ func (p *proxy) relay(ctx context.Context, client net.Conn) {
 		_, _ = io.Copy(gated{p, server}, client)
 		cut()
 	})
-	p.traps.relayReplies(gated{p, client}, server)
+	if p.traps == nil {
+		_, _ = io.Copy(gated{p, client}, server)
+	} else {
+		p.traps.relayReplies(gated{p, client}, server)
+	}
 	cut()
 	requests.Wait()
 }

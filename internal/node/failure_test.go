@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"google.golang.org/grpc/codes"
@@ -285,17 +286,29 @@ func TestWebhookParksWhatIsRefusedWaitsForWhatIsDownAndRepeatsNeither(t *testing
 	}
 }
 
-func TestWebhookThatHangsOnTheOnlyEventParksItButNotTheBacklog(t *testing.T) {
+func TestWebhookThatHangsParksTheEventOnlyOnceLaterOnesAreAnswered(t *testing.T) {
 	w := newWorld(t)
+	var hangs atomic.Int32
 	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		_, _ = io.Copy(io.Discard, r.Body)
-		<-r.Context().Done()
+		var e struct{ Payload struct{ Seq int } }
+		body, _ := io.ReadAll(r.Body)
+		if json.Unmarshal(body, &e) == nil && e.Payload.Seq == 1 {
+			hangs.Add(1)
+			<-r.Context().Done()
+		}
 	}))
 	t.Cleanup(server.Close)
 	w.start("a", file{p: keys{"handlers": `[{webhook: {url: "` + server.URL + `"}}]`, "on_error": "dead-letter", "timeout": "200ms"}})
 	w.publish(1)
-	w.eventually("the event is parked", func() bool { return w.processor().GetDeadLetters() == 1 })
-	w.publish(5)
+	w.eventually("the receiver has been silent for more than all attempts", func() bool { return hangs.Load() > 4 })
 	w.awaitError("is waiting", "no answer")
-	w.expectLetters("no answer within the processor's timeout", 1)
+	if got, _ := w.letters(); len(got) > 0 {
+		t.Fatalf("dead letters at %v while the receiver may have frozen", got)
+	}
+	// On a busy machine any call can time out, so one later event is not enough.
+	w.eventually("the event is parked", func() bool {
+		w.publish(1)
+		got, first := w.letters()
+		return len(got) > 0 && got[0] == 1 && strings.Contains(first.GetError(), "no answer within the processor's timeout")
+	})
 }
